@@ -1,0 +1,1 @@
+"""Stations, CRS, grids, cells and rasters; knows no statistics. Internal."""

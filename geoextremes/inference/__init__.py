@@ -1,0 +1,1 @@
+"""Margins, likelihoods and diagnostics; knows no files or CRS. Internal."""

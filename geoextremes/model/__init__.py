@@ -1,0 +1,1 @@
+"""Joins geography, margins and a process. Internal: import from `geoextremes`."""

@@ -1,0 +1,1 @@
+"""Samplers on plain arrays and the unit Fréchet scale. Internal."""

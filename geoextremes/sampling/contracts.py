@@ -1,0 +1,37 @@
+"""What the geographic layer needs from any process. Values are unit Fréchet."""
+
+from typing import Protocol
+
+from geoextremes._types import Attrs, Floats, Progress
+
+
+class FieldSampler(Protocol):
+    """A seeded ensemble, ready to be drawn in any pieces. It can be pickled."""
+
+    @property
+    def attrs(self) -> Attrs:
+        """The method, whether it is approximate, and its diagnostics."""
+
+    @property
+    def block(self) -> int:
+        """Pieces that start at a multiple of this waste no work."""
+
+    def draw(self, start: int, stop: int, threads: int, progress: Progress = None) -> Floats:
+        """Realizations start..stop as (stop − start, sites), the same however they are cut."""
+
+
+class PointwiseLaw(Protocol):
+    """The law of one site at a time, given the stations. It can be pickled.
+
+    A site's answer does not depend on which other sites are asked for with it.
+    """
+
+    @property
+    def attrs(self) -> Attrs:
+        """The method, whether it is approximate, and its diagnostics."""
+
+    def quantile(self, sites: Floats, q: Floats, threads: int) -> Floats:
+        """Quantiles as (len(q), sites)."""
+
+    def exceedance(self, sites: Floats, levels: Floats, threads: int) -> Floats:
+        """P(Z > level) for `levels` of shape (m, sites), which may hold 0 and infinity."""
