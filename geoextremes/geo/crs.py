@@ -16,6 +16,11 @@ WGS84 = CRS.from_epsg(4326)
 # Ten centimetres: finer than any survey of gauges, coarser than a round trip between datums.
 SAME_PLACE_KM = 1e-4
 _TOLERATED_DISTORTION = 0.05
+# The attributes of the coordinates lon and lat.
+DEGREES = {
+    "lon": {"standard_name": "longitude", "units": "degrees_east"},
+    "lat": {"standard_name": "latitude", "units": "degrees_north"},
+}
 
 
 def parse_crs(crs: Any) -> CRS:
@@ -127,6 +132,14 @@ def name_rows(table: pd.DataFrame, chosen: Bools) -> str:
 def numbers(table: pd.DataFrame, column: str) -> Floats:
     """A column as floats, with NaN for whatever is not a number."""
     return pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def covariate(table: pd.DataFrame, column: str) -> Any:
+    """A column as floats, or as objects where it holds categories."""
+    try:
+        return table[column].to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        return table[column].to_numpy(object, na_value=np.nan)
 
 
 @lru_cache(maxsize=64)

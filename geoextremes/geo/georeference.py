@@ -34,7 +34,7 @@ def georeferenced(data: xr.DataArray, crs: CRS, transform: Affine) -> xr.DataArr
     y, x = centres(transform, (data.sizes["y"], data.sizes["x"]))
     y_attrs, x_attrs = _axis_attrs(crs)
     result = data.assign_coords(
-        {"y": ("y", y, y_attrs), "x": ("x", x, x_attrs), GRID_MAPPING: ((), 0, mapping)}
+        {"y": ("y", y, y_attrs), "x": ("x", x, x_attrs), GRID_MAPPING: ((), np.int32(0), mapping)}
     )
     result.encoding = {"grid_mapping": GRID_MAPPING, "_FillValue": np.nan}
     return result

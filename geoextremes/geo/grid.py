@@ -230,7 +230,7 @@ class Grid:
     def _with(self, name: str, layer: Any) -> "Grid":
         if name in _COORDINATES:
             raise InputError(f"A layer cannot be called {name}, a coordinate. Rename it.")
-        if isinstance(layer, np.ndarray) and not np.isfinite(layer).any():
+        if isinstance(layer, np.ndarray) and not any(np.isfinite(row).any() for row in layer):
             raise InputError(
                 f"The layer {name or 'given'} has no value on the grid. Check that it covers the "
                 "grid, and its CRS and nodata value."

@@ -1,0 +1,97 @@
+"""The `geoextremes` command: parse, run, and report faults without a traceback."""
+
+import argparse
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+from geoextremes import __version__
+from geoextremes._errors import GeoExtremesWarning, InputError
+
+# Each is a module of this package with HELP, add_arguments(parser) and run(args).
+COMMANDS = ("sample", "maxima", "fit", "map", "simulate", "downscale", "report")
+_EXAMPLE = """example:
+  geoextremes sample
+  geoextremes map colorado_rainfall.csv --dem colorado_dem.tif --year 1965 \\
+      --loc "lon + lat" --out maps.tif --plot maps.png"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. The exit status is 0, 2 for bad input, or 130 after an interrupt."""
+    argv = sys.argv[1:] if argv is None else argv
+    args = build_parser(argv[0] if argv and argv[0] in COMMANDS else None).parse_args(argv)
+    try:
+        with _plain_warnings(), _termination_as_interrupt():
+            args.run(args)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except MemoryError:
+        return _fail("Out of memory. Use a coarser --resolution, fewer fields or --chunks.", 2)
+    except KeyboardInterrupt:
+        return _fail("Interrupted. No file was left half-written.", 130)
+    except BrokenPipeError:
+        # The reader of our output has gone; Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
+
+
+def build_parser(only: str | None = None) -> argparse.ArgumentParser:
+    """The parser of every command, or of one."""
+    parser = argparse.ArgumentParser(
+        prog="geoextremes",
+        description="Fit max-stable models to station maxima; map and simulate what fell between.",
+        epilog=_EXAMPLE,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"geoextremes {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in (only,) if only else COMMANDS:
+        module = import_module(f"geoextremes.cli.{name}")
+        # An abbreviation that works today would break when an option is added.
+        command = commands.add_parser(
+            name, help=module.HELP, description=module.HELP, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"geoextremes: error: {message}", file=sys.stderr)
+    return status
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each warning once, without its file and line."""
+    seen: set[str] = set()
+
+    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            print(f"geoextremes: warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", GeoExtremesWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Batch systems end jobs with SIGTERM, which should remove temporary files as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)

@@ -1,0 +1,141 @@
+"""Where the commands that make maps and fields run, and what they write."""
+
+import argparse
+import math
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from geoextremes._errors import InputError, listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_GEOTIFF = (".tif", ".tiff")
+_FOR_GRIDS = (*_GEOTIFF, ".nc", ".zarr")
+_FOR_POINTS = (".csv", ".nc", ".zarr")
+_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_INPUTS = ("input", "given", "dem", "points", "locations", "cells")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The files to write."""
+    group = parser.add_argument_group("output")
+    group.add_argument("--out", metavar="FILE", help=".tif, .nc or .zarr; .csv for --points")
+    group.add_argument("--cog", action="store_true", help="make the GeoTIFF cloud-optimised")
+    group.add_argument("--plot", metavar="FILE", help="also draw a picture: .png, .pdf or .svg")
+
+
+def check(args: argparse.Namespace, bands: int = 1) -> None:
+    """Refuse, before any work is done, an output that could not be written."""
+    if args.out is None and args.plot is None:
+        raise InputError("Name a result with --out, a picture with --plot, or both.")
+    if args.cog and _suffix(args.out or "") not in _GEOTIFF:
+        raise InputError("--cog applies to a GeoTIFF. Name one with --out FILE.tif.")
+    if args.plot is not None:
+        check_path("--plot", args.plot, _PICTURES, args)
+    if args.out is not None:
+        check_path("--out", args.out, _FOR_POINTS if args.points else _FOR_GRIDS, args)
+        if _suffix(args.out) in _GEOTIFF:
+            from geoextremes.geo.geotiff import check_bands
+
+            check_bands(bands)
+
+
+def check_path(option: str, name: str, suffixes: tuple[str, ...], args: argparse.Namespace) -> None:
+    """Refuse a name of the wrong kind, that of an input, or one in an unwritable folder."""
+    path = Path(name).expanduser().resolve()
+    if _suffix(name) not in suffixes:
+        raise InputError(f"{option} must end in one of {listing(suffixes)}; got {name}.")
+    if path in _inputs(args):
+        raise InputError(f"{option} {name} would overwrite an input. Choose another name.")
+    if path.is_dir() and _suffix(name) != ".zarr":
+        raise InputError(f"{option} {name} is a folder. Name a file.")
+    try:
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {name}: {error.strerror}. Name a file in a folder that exists and is "
+            "writable."
+        ) from None
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[None]:
+    """Send dask's work to the scheduler at `address`, if there is one."""
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs dask: pip install 'geoextremes[dask]'.") from None
+    try:
+        client = Client(address)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No dask scheduler answers at {address} ({error}).") from None
+    with client:
+        yield
+
+
+def write(
+    result: "xr.DataArray", args: argparse.Namespace, stations: "pd.DataFrame | None" = None
+) -> None:
+    """Write --out, and draw --plot with the stations on it."""
+    if args.out is not None:
+        _write(result, args.out, args.cog)
+        print(f"Wrote {args.out}")
+    if args.plot is not None:
+        from geoextremes.plot.maps import maps, save
+
+        if result.chunks is not None and args.out is not None and not args.points:
+            result = _read_back(result, args.out)
+        save(maps(result, stations), args.plot)
+        print(f"Wrote {args.plot}")
+
+
+def _write(result: "xr.DataArray", name: str, cog: bool) -> None:
+    import geoextremes as gx
+
+    suffix, progress = _suffix(name), sys.stderr.isatty() and result.chunks is not None
+    if suffix in _GEOTIFF:
+        gx.write_geotiff(result, name, cog=cog, progress=progress)
+    elif suffix == ".csv":
+        from geoextremes.geo.writing import write_table
+
+        write_table(result.transpose("point", ...).to_dataframe().reset_index(), name)
+    else:
+        (gx.write_netcdf if suffix == ".nc" else gx.write_zarr)(result, name, progress=progress)
+
+
+def _read_back(result: "xr.DataArray", name: str) -> "xr.DataArray":
+    """What a picture shows of a lazy result, taken from its file rather than computed twice."""
+    import rasterio
+    import xarray as xr
+
+    from geoextremes.plot.maps import preview
+
+    shown = preview(result)
+    if _suffix(name) not in _GEOTIFF:
+        with xr.open_dataset(name, engine="netcdf4" if _suffix(name) == ".nc" else "zarr") as file:
+            return shown.copy(data=preview(file[result.name]).values)
+    bands = list(range(1, math.prod(shown.shape[:-2]) + 1))
+    with rasterio.open(name) as raster:
+        values = raster.read(bands, out_shape=(len(bands), *shown.shape[-2:]))
+    return shown.copy(data=values.reshape(shown.shape))
+
+
+def _suffix(name: str) -> str:
+    return Path(name).suffix.lower()
+
+
+def _inputs(args: argparse.Namespace) -> set[Path]:
+    names: list[Any] = [file for _, file in getattr(args, "layer", [])]
+    for option in _INPUTS:
+        value = getattr(args, option, None) or []
+        names += [value] if isinstance(value, str) else value
+    return {Path(name).expanduser().resolve() for name in names}

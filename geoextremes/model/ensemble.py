@@ -1,0 +1,141 @@
+"""Fields in data units on a grid or at points."""
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from geoextremes._checks import check_memory
+from geoextremes._errors import InputError
+from geoextremes._runtime import resolve_threads
+from geoextremes._types import Attrs, Bools, Floats, Progress
+from geoextremes.geo.blocks import cuts
+from geoextremes.geo.grid import Grid
+from geoextremes.geo.progress import progress_bar
+from geoextremes.model.event import Event, naming_stations
+from geoextremes.model.lazy import lazy_array
+from geoextremes.model.request import Request, Variant
+from geoextremes.model.scene import Sites, warn_of_nodata
+from geoextremes.model.targets import Pixels, size
+from geoextremes.sampling.contracts import FieldSampler
+
+MOST_FIELD_SITES = 2**24
+MOST_FIELDS = 10**8
+# Fields are turned into data units this many values at a time, which bounds the temporaries.
+_VALUES_AT_ONCE = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Realizations 0..n, shared out in consecutive runs among the variants. It can be pickled.
+
+    Only the first variant's sampler is kept: the others are made when their turn comes.
+    """
+
+    variants: list[Variant]
+    n: int
+    usable: Bools
+    sites: Sites
+    event: Event | None
+    areal: list[Any]
+    setting: tuple[Any, str | None, Grid | None]
+    threads: int
+    first: FieldSampler | None = None
+
+    def __call__(self, span: range, progress: Progress = None) -> Floats:
+        """Some realizations, as (len(span), *targets)."""
+        fields = np.full((len(span), *self.usable.shape), np.nan)
+        observed = np.flatnonzero(~np.isnan(self.sites.observed))
+        for number, run in enumerate(self._runs()):
+            start, stop = max(run.start, span.start), min(run.stop, span.stop)
+            if start >= stop:
+                continue
+            sampler = (number == 0 and self.first) or self.sampler(number)
+            gev = self.sites.gev(self.variants[number].margins)
+            for low, high in self._pieces(start - run.start, stop - run.start, sampler.block):
+                values = gev.from_frechet(sampler.draw(low, high, self.threads, progress))
+                values[:, observed] = self.sites.observed[observed]
+                offset = run.start - span.start
+                fields[offset + low : offset + high, self.usable] = values
+        return fields
+
+    def sampler(self, number: int, progress: Progress = None) -> FieldSampler:
+        """The sampler of one variant's run."""
+        variant, n, places = (
+            self.variants[number],
+            len(self._runs()[number]),
+            self.sites.coordinates,
+        )
+        stations = None if self.event is None else self.event.under(variant.margins)
+        with naming_stations(self.event):
+            if not self.areal:
+                return variant.process._sampler(places, n, stations, variant.seed, self.threads)
+            from geoextremes.model.areal import areal_sampler
+
+            gev = self.sites.gev(variant.margins)
+            where = (*self.setting, self.usable, places, gev)
+            effort = (n, variant.seed, self.threads, progress)
+            return areal_sampler(variant.process, *where, self.areal, stations, *effort)
+
+    def _runs(self) -> list[range]:
+        ends = [i * self.n // len(self.variants) for i in range(len(self.variants) + 1)]
+        return [range(*pair) for pair in itertools.pairwise(ends)]
+
+    def _pieces(self, start: int, stop: int, block: int) -> list[tuple[int, int]]:
+        step = block * max(1, _VALUES_AT_ONCE // (block * len(self.sites)), self.threads)
+        return list(
+            itertools.pairwise([start, *range((start // step + 1) * step, stop, step), stop])
+        )
+
+
+def fields(request: Request, n: int) -> tuple[Any, Attrs]:
+    """`n` fields as an array of shape (n, *targets), lazy with chunks, and how they are drawn."""
+    _check_size(request, n)
+    targets, model = request.targets, request.model
+    usable, sites, lost = request.scene.sites(targets.part())
+    if not len(sites):
+        raise InputError(
+            f"None of the {targets.noun} has its covariates and a positive GEV scale. Check that "
+            "they lie near the stations."
+        )
+    warn_of_nodata(lost, len(sites), targets.noun)
+    grid = targets.grid if isinstance(targets, Pixels) and request.areal else None
+    ensemble = Ensemble(
+        request.variants,
+        n,
+        usable,
+        sites,
+        request.event,
+        request.areal,
+        (model.crs, model.units, grid),
+        resolve_threads(request.threads),
+    )
+    with progress_bar(request.progress and bool(request.areal), n, "fields") as advance:
+        first = ensemble.sampler(0, advance)
+    ensemble = replace(ensemble, first=first)
+    if request.chunks is None:
+        with progress_bar(request.progress, n, "fields") as advance:
+            return ensemble(range(n), advance), dict(first.attrs)
+    axes = [cuts(n, request.chunks), *([slice(0, length)] for length in targets.shape)]
+    work = replace(ensemble, threads=request.threads or 1)
+    return lazy_array(work, lambda index: range(n)[index[0]], axes), dict(first.attrs)
+
+
+def _check_size(request: Request, n: int) -> None:
+    count, noun = size(request.targets), request.targets.noun
+    if request.model.process is None:
+        raise InputError("Trend surfaces alone give no fields. Fit a process as well.")
+    if n > MOST_FIELDS:
+        raise InputError(f"n may be at most {MOST_FIELDS:,}; got {n:,}.")
+    if count > MOST_FIELD_SITES:
+        raise InputError(
+            f"A field may have {MOST_FIELD_SITES:,} {noun}, and this one would have {count:,}. "
+            "Use a smaller or coarser grid, or ask for quantile maps, which need no field."
+        )
+    held = min(n, request.chunks or n)
+    check_memory(
+        8.0 * count * (held + 16),
+        f"{held:,} fields of {count:,} {noun}",
+        "Lower n, or hold a few at a time with chunks= (--chunks) and stream them to a file.",
+    )

@@ -1,0 +1,177 @@
+"""What a result is conditioned on: one event's station values, and areal conditions."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+
+from geoextremes._errors import InputError, SiteError, listing, warn
+from geoextremes._types import Floats
+from geoextremes.geo import units as unit_names
+from geoextremes.geo.crs import check_distinct, covariate, locate, name_rows, numbers, row_names
+from geoextremes.inference.margins import TrendSurfaces
+
+MOST_STATIONS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """One value at each of some stations. `columns` holds x, y and the covariates."""
+
+    names: list[str]
+    columns: dict[str, Floats]
+    values: Floats
+    frechet: Floats
+
+    @property
+    def coordinates(self) -> Floats:
+        return np.column_stack([self.columns["x"], self.columns["y"]])
+
+    def under(self, margins: TrendSurfaces) -> tuple[Floats, Floats]:
+        """Coordinates and unit Fréchet values, under these or other parameters."""
+        return self.coordinates, to_frechet(margins, self.columns, self.values)
+
+
+@contextmanager
+def naming_stations(event: Event | None) -> Iterator[None]:
+    """Give the samplers' errors about conditioning sites the stations' names."""
+    try:
+        yield
+    except SiteError as error:
+        if event is None:
+            raise
+        raise error.named(event.names) from None
+
+
+def split_conditions(given: Any) -> tuple[pd.DataFrame | None, list[Any]]:
+    """The table of station values, and the areal conditions, in a `given` argument."""
+    items = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+    tables = [item for item in items if isinstance(item, pd.DataFrame)]
+    areal = [item for item in items if not isinstance(item, pd.DataFrame)]
+    if areal:
+        from geoextremes import Area, Cells
+
+        if odd := [type(item).__name__ for item in areal if not isinstance(item, Area | Cells)]:
+            raise InputError(
+                "given must be a DataFrame of station values, an Area, Cells, or a list of "
+                f"these; got {listing(odd)}."
+            )
+    if len(tables) > 1:
+        raise InputError("given holds several station tables. Join them with pandas.concat.")
+    return (tables[0] if tables else None), areal
+
+
+def read_event(
+    given: pd.DataFrame,
+    margins: TrendSurfaces,
+    crs: CRS,
+    units: str | None,
+    stations: pd.DataFrame | None,
+    constants: Mapping[str, float],
+) -> Event:
+    """Check a table of station values; the fitted `stations` supply what it lacks."""
+    table = _rows_with_values(given)
+    values = numbers(table, "value")
+    if units and given.attrs.get("units") not in (None, units):
+        values = unit_names.convert(values, given.attrs["units"], units)
+    known = _known(table, stations)
+    table = locate(with_places(table, stations), crs)
+    check_distinct(table)
+    columns = {
+        name: _covariate(table, name, known, constants) for name in ("x", "y", *margins.covariates)
+    }
+    frechet = to_frechet(margins, columns, values)
+    _check_support(table, values, frechet, margins, columns)
+    return Event(row_names(table), columns, values, frechet)
+
+
+def with_places(table: pd.DataFrame, stations: pd.DataFrame | None) -> pd.DataFrame:
+    """A table without coordinates takes those of the fitted stations of the same names."""
+    known = _known(table, stations)
+    if {"lon", "lat"} <= set(table) or {"x", "y"} <= set(table) or known.empty:
+        return table
+    return table.assign(lon=known["lon"].to_numpy(), lat=known["lat"].to_numpy())
+
+
+def to_frechet(margins: TrendSurfaces, columns: Mapping[str, Floats], values: Floats) -> Floats:
+    """Values on the unit Fréchet scale; NaN where the trend surfaces give no distribution."""
+    return margins.evaluate(columns).to_frechet(values)
+
+
+def _rows_with_values(given: pd.DataFrame) -> pd.DataFrame:
+    if "value" not in given:
+        raise InputError(
+            f"given needs a column named value; it has {listing(given.columns)}. Rename the "
+            "column, or read the file with read_stations."
+        )
+    empty = given["value"].isna().to_numpy()
+    if empty.all():
+        raise InputError("given holds no station value. Check the year that was selected.")
+    table = given[~empty]
+    if np.any(odd := ~np.isfinite(numbers(table, "value"))):
+        raise InputError(f"The value of {name_rows(table, odd)} is not a finite number. Mend it.")
+    if "station" in table and np.any(twice := table["station"].duplicated().to_numpy()):
+        raise InputError(
+            f"given holds several values for {name_rows(table, twice)}. Keep the rows of one "
+            "event, such as maxima[maxima.year == 2000] (--year)."
+        )
+    if len(table) > MOST_STATIONS:
+        raise InputError(
+            f"given holds {len(table):,} stations; the limit is {MOST_STATIONS:,}. Keep those "
+            "near the area of interest."
+        )
+    if empty.any():
+        warn(f"Left out for lack of a value in this event: {name_rows(given, empty)}.")
+    return table
+
+
+def _known(table: pd.DataFrame, stations: pd.DataFrame | None) -> pd.DataFrame:
+    """What the fit knew of each row's station."""
+    if stations is None or "station" not in table:
+        return pd.DataFrame()
+    return stations.set_axis(row_names(stations)).reindex(row_names(table))
+
+
+def _covariate(
+    table: pd.DataFrame, name: str, known: pd.DataFrame, constants: Mapping[str, float]
+) -> Floats:
+    values = np.full(len(table), constants.get(name, np.nan))
+    for source in (known, table):
+        if name in source:
+            values = np.where(pd.isna(own := covariate(source, name)), values, own)
+    if np.any(lacking := pd.isna(values)):
+        raise InputError(
+            f"The model needs the covariate {name}, which given lacks for "
+            f"{name_rows(table, lacking)}. Add a column {name}, or drop these rows."
+        )
+    return values
+
+
+def _check_support(
+    table: pd.DataFrame,
+    values: Floats,
+    frechet: Floats,
+    margins: TrendSurfaces,
+    columns: Mapping[str, Floats],
+) -> None:
+    if np.any(lawless := np.isnan(frechet)):
+        raise InputError(
+            f"The trend surfaces give no positive GEV scale at {name_rows(table, lawless)}. "
+            "Drop these rows, or fit with scale_link='log'."
+        )
+    if np.any(outside := (frechet == 0) | np.isinf(frechet)):
+        ends = margins.evaluate(columns).from_frechet(frechet)
+        cases = listing(
+            f"{name} has {value:g}" + (f" where the GEV ends at {end:.4g}" * bool(np.isfinite(end)))
+            for name, value, end in zip(
+                row_names(table[outside]), values[outside], ends[outside], strict=True
+            )
+        )
+        raise InputError(
+            f"A value lies outside the support of the fitted GEV: station {cases}. Check the "
+            "value and its unit, leave the station out, or fit the model with this event included."
+        )

@@ -1,0 +1,182 @@
+"""Pointwise maps, a tile at a time, so that memory does not grow with the grid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from geoextremes._checks import check_count, check_memory
+from geoextremes._errors import InputError
+from geoextremes._runtime import resolve_threads
+from geoextremes._types import Attrs, Floats, Progress
+from geoextremes.geo.blocks import cuts
+from geoextremes.geo.progress import progress_bar
+from geoextremes.model.ensemble import fields
+from geoextremes.model.event import naming_stations
+from geoextremes.model.lazy import lazy_array
+from geoextremes.model.mixture import Member, Mixture
+from geoextremes.model.request import Request
+from geoextremes.model.scene import Scene, Sites, warn_of_nodata
+from geoextremes.model.targets import Part, indices, size
+
+# The column that holds a map of levels.
+LEVEL = "level of exceedance"
+MOST_DRAWS = 10**6
+_TILE_SITES = 2**16
+_FIELDS_FOR_A_MAP = 1000
+# Conditional draws in a mixture, in all and at least for each set of parameters.
+_MIXTURE_DRAWS, _MEMBER_DRAWS = 2000, 16
+
+Statistic: TypeAlias = Callable[[Sites, int], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Mapper:
+    """Evaluates `count` maps on any part of the targets. It can be pickled."""
+
+    scene: Scene
+    statistic: Statistic
+    count: int
+    batch: int
+    threads: int
+
+    def __call__(self, part: Part) -> Floats:
+        return self.evaluate(part)[0]
+
+    def evaluate(self, part: Part, progress: Progress = None) -> tuple[Floats, int, int]:
+        """The maps, and the numbers of valid targets without and with a value."""
+        usable, sites, lost = self.scene.sites(part)
+        values = np.empty((self.count, len(sites)))
+        for cut in cuts(len(sites), self.batch):
+            values[:, cut] = self.statistic(sites[cut], self.threads)
+            if progress:
+                progress(cut.stop - cut.start)
+        if progress:
+            progress(usable.size - len(sites))
+        maps = np.full((self.count, *usable.shape), np.nan)
+        maps[:, usable] = values
+        return maps, lost, len(sites)
+
+
+def level_maps(request: Request, tail: Floats, draws: int | None) -> tuple[Any, Attrs]:
+    """The values beyond which each probability of `tail` lies, as (len(tail), *targets)."""
+    if request.areal:
+        q = tail if request.scene.margins.minima else 1 - tail
+        return _from_fields(request, draws, lambda ensemble: np.quantile(ensemble, q, axis=0))
+    mixture, attrs = _mixture(request, draws)
+    statistic = partial(_levels, mixture, tail, request.conditional)
+    return _evaluate(request, statistic, len(tail)), attrs
+
+
+def tail_maps(request: Request, levels: Floats | None, draws: int | None) -> tuple[Any, Attrs]:
+    """The probability of passing each of `levels`, or else the targets' own column LEVEL."""
+    sign = -1 if request.scene.margins.minima else 1
+    if request.areal:
+        return _from_fields(request, draws, partial(_frequencies, request, levels, sign))
+    mixture, attrs = _mixture(request, draws)
+    statistic = partial(_tails, mixture, levels, sign)
+    return _evaluate(request, statistic, 1 if levels is None else len(levels)), attrs
+
+
+def bound_maps(request: Request, tail: Floats, q: Floats) -> tuple[Any, Attrs]:
+    """Quantiles `q` of the unconditional levels over the variants: (len(tail), len(q), *targets)."""
+    mixture, attrs = _mixture(request, None)
+    maps = _evaluate(request, partial(_bounds, mixture, tail, q), len(tail) * len(q))
+    return maps.reshape(len(tail), len(q), *request.targets.shape), attrs
+
+
+def _levels(
+    mixture: Mixture, tail: Floats, conditional: bool, sites: Sites, threads: int
+) -> Floats:
+    values = np.tile(sites.observed, (len(tail), 1))
+    unknown = np.isnan(sites.observed) | (not conditional)
+    if unknown.any():
+        values[:, unknown] = mixture.level(sites[unknown], tail, threads)
+    return values
+
+
+def _tails(
+    mixture: Mixture, levels: Floats | None, sign: int, sites: Sites, threads: int
+) -> Floats:
+    wanted = sites.columns[LEVEL][None] if levels is None else np.tile(levels[:, None], len(sites))
+    values = (sign * sites.observed > sign * wanted).astype(float)
+    if (unknown := np.isnan(sites.observed)).any():
+        values[:, unknown] = mixture.tail(sites[unknown], wanted[:, unknown], threads)
+    return values
+
+
+def _bounds(mixture: Mixture, tail: Floats, q: Floats, sites: Sites, threads: int) -> Floats:
+    bounds = np.quantile(mixture.member_levels(sites, tail, threads), q, axis=0)
+    return bounds.swapaxes(0, 1).reshape(-1, len(sites))
+
+
+def _mixture(request: Request, draws: int | None) -> tuple[Mixture, Attrs]:
+    event, count = request.event, len(request.variants)
+    if event is None:
+        attrs: Attrs = {"method": "GEV distribution, in closed form"}
+        return Mixture([Member(variant.margins) for variant in request.variants]), attrs
+    if draws is not None:
+        draws = _check_draws(draws)
+    if count > 1:
+        draws = max(_MEMBER_DRAWS, -(-(draws or _MIXTURE_DRAWS) // count))
+    threads, laws = resolve_threads(request.threads), []
+    shown = request.progress and count > 1
+    with naming_stations(event), progress_bar(shown, count, "parameter draws") as advance:
+        for variant in request.variants:
+            stations = event.under(variant.margins)
+            laws.append(variant.process._pointwise(*stations, variant.seed, threads, draws))
+            advance(1)
+    members = [Member(v.margins, law) for v, law in zip(request.variants, laws, strict=True)]
+    return Mixture(members), dict(laws[0].attrs)
+
+
+def _evaluate(request: Request, statistic: Statistic, count: int) -> Any:
+    targets, scene, chunks = request.targets, request.scene, request.chunks
+    batch = int(np.clip(2**22 // (count * len(request.variants)), 16, 2048))
+    mapper = Mapper(scene, statistic, count, batch, resolve_threads(request.threads))
+    held = size(targets) if chunks is None else int(np.prod(np.minimum(targets.shape, chunks)))
+    check_memory(
+        8.0 * count * (held + 2 * min(held, _TILE_SITES)),
+        f"{count:,} maps of {held:,} {targets.noun}",
+        "Ask for fewer, or hold a tile at a time with chunks= (--chunks) and stream to a file.",
+    )
+    if chunks is not None:
+        _, sample, lost = scene.sites(targets.survey())
+        warn_of_nodata(lost, len(sample), targets.noun)
+        axes = [[slice(0, count)], *(cuts(length, chunks) for length in targets.shape)]
+        work = replace(mapper, threads=request.threads or 1)
+        return lazy_array(work, lambda index: targets.part(index[1:]), axes)
+    maps, lost, kept = np.empty((count, *targets.shape)), 0, 0
+    side = round(_TILE_SITES ** (1 / len(targets.shape)))
+    with progress_bar(request.progress, size(targets), targets.noun) as advance:
+        for index in indices(targets.shape, side):
+            maps[:, *index], without, with_value = mapper.evaluate(targets.part(index), advance)
+            lost, kept = lost + without, kept + with_value
+    warn_of_nodata(lost, kept, targets.noun)
+    return maps
+
+
+def _from_fields(
+    request: Request, draws: int | None, summary: Callable[[Floats], Floats]
+) -> tuple[Any, Attrs]:
+    """Areal conditions have no pointwise formula."""
+    n = _FIELDS_FOR_A_MAP if draws is None else _check_draws(draws)
+    ensemble, attrs = fields(replace(request, chunks=None), n)
+    return summary(ensemble), attrs | {"ensemble_size": n}
+
+
+def _frequencies(request: Request, levels: Floats | None, sign: int, ensemble: Floats) -> Floats:
+    usable, sites, _ = request.scene.sites(request.targets.part())
+    wanted = sites.columns[LEVEL][None] if levels is None else levels
+    values = sign * ensemble[:, usable]
+    maps = np.full((len(wanted), *usable.shape), np.nan)
+    maps[:, usable] = [(values > sign * level).mean(axis=0) for level in wanted]
+    return maps
+
+
+def _check_draws(draws: int) -> int:
+    if check_count("draws", draws) > MOST_DRAWS:
+        raise InputError(f"draws may be at most {MOST_DRAWS:,}; got {draws:,}.")
+    return int(draws)

@@ -1,0 +1,104 @@
+"""Models as versioned JSON. A file is data: nothing in it is ever run."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+from pyproj.exceptions import ProjError
+
+from geoextremes import __version__
+from geoextremes._errors import InputError
+from geoextremes._files import PathLike, replacing
+from geoextremes.inference.margins import TrendSurfaces
+from geoextremes.inference.uncertainty import ParameterLaw
+from geoextremes.processes import registry
+
+if TYPE_CHECKING:
+    from geoextremes.model.model import Model
+
+FORMAT = "geoextremes-model"
+VERSION = 1
+MOST_BYTES = 100_000_000
+
+
+def write(model: "Model", path: PathLike) -> None:
+    """Save a model."""
+    law, stations = model._parameter_law, model._stations
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"geoextremes {__version__}",
+        "process": None if model.process is None else registry.to_dict(model.process),
+        "margins": model._margins.to_dict(),
+        "units": model.units,
+        "crs": model.crs.to_wkt(),
+        "stations": None if stations is None else stations.to_dict("list"),
+        "parameter_law": None if law is None else law.to_dict(),
+    }
+    text = json.dumps(content, indent=1, allow_nan=False, ensure_ascii=False)
+    with replacing(path) as draft:
+        draft.write_text(text + "\n", encoding="utf-8")
+
+
+def read(path: PathLike) -> tuple[Any, ...]:
+    """The arguments of `Model._fitted` that a file holds."""
+    content = _content(path)
+    try:
+        process, law = content["process"], content["parameter_law"]
+        margins = TrendSurfaces.from_dict(content["margins"])
+        if not isinstance(content["units"], str | None):
+            raise TypeError("units is not text")
+        return (
+            None if process is None else registry.from_dict(process),
+            margins,
+            CRS.from_wkt(content["crs"]),
+            content["units"],
+            None if content["stations"] is None else _stations(content["stations"]),
+            None if law is None else ParameterLaw.from_dict(law),
+        )
+    except KeyError as error:
+        raise _damaged(path, f"it lacks {error}") from None
+    except (AttributeError, OverflowError, ProjError, TypeError, ValueError) as error:
+        raise _damaged(path, str(error)[:300].rstrip(".")) from None
+
+
+def _content(path: PathLike) -> dict[str, Any]:
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the model {path}: {error.strerror}.") from None
+    if len(raw) > MOST_BYTES:
+        raise InputError(f"{path} is over {MOST_BYTES // 10**6} MB, too large to be a model.")
+    try:
+        content = json.loads(raw)
+    except (RecursionError, ValueError) as error:
+        raise _damaged(path, f"it is not JSON: {error}") from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise InputError(f"{path} is not a model. Make one with Model.save or `geoextremes fit`.")
+    version = content.get("version")
+    if type(version) is not int or version < 1:
+        raise _damaged(path, f"its version is {version!r}")
+    if version > VERSION:
+        raise InputError(
+            f"{path} has format version {version}, newer than the {VERSION} that geoextremes "
+            f"{__version__} reads. Upgrade geoextremes."
+        )
+    return content
+
+
+def _stations(columns: dict[str, Any]) -> pd.DataFrame:
+    table = pd.DataFrame(columns)
+    places = table[["x", "y", "lon", "lat"]].to_numpy(float)
+    if table.empty or not np.isfinite(places).all() or table.isna().any(axis=None):
+        raise ValueError("a station's coordinate or covariate is missing")
+    if table["station"].astype(str).duplicated().any():
+        raise ValueError("a station is listed twice")
+    return table
+
+
+def _damaged(path: PathLike, cause: str) -> InputError:
+    return InputError(f"The model {path} is damaged ({cause}). Restore it, or fit it again.")
