@@ -1,0 +1,6 @@
+from geoextremes._types import Floats, Ints
+
+def product(data: Floats, columns: Ints, rows: Ints, factors: Floats, out: Floats) -> None: ...
+def sorted_product(
+    data: Floats, columns: Ints, rows: Ints, order: Ints, descending: Floats, out: Floats
+) -> None: ...
