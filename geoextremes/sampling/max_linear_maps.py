@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from geoextremes._ext import storms
+from geoextremes._ext import moving_maxima
 from geoextremes._runtime import parallel_map
 from geoextremes._types import Attrs, Floats, Ints
 from geoextremes.sampling.max_linear import Pins
@@ -65,7 +65,7 @@ class StormMaps:
 
         def fill(group: Ints) -> None:
             cube = box.homes[group[0]]
-            out[:, group] = storms.pointwise(
+            out[:, group] = moving_maxima.pointwise(
                 planes(sites[group])[:3].T.copy(),
                 *self._free_factors(cube),
                 *self._hitting_storms(cube),

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from geoextremes._checks import check_memory
 from geoextremes._errors import InputError, SiteError
-from geoextremes._ext import storms
+from geoextremes._ext import moving_maxima
 from geoextremes._runtime import stream
 from geoextremes._types import Attrs, Floats, Ints
 from geoextremes.sampling.max_linear import NO_PINS, BlockFields, Hits, Pins
@@ -178,7 +178,7 @@ class StormFields(BlockFields):
         first = (
             self.condition.storms(start, stop) if self.condition else np.empty((len(seeds), 0, 4))
         )
-        fields = storms.log_fields(
+        fields = moving_maxima.log_fields(
             self.sites,
             self.boxes,
             self.cells,

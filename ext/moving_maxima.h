@@ -1,0 +1,56 @@
+/* Inner loops over Gaussian storms. Points are three planes of coordinates, `stride` apart. */
+#ifndef GX_MOVING_MAXIMA_H
+#define GX_MOVING_MAXIMA_H
+
+#include "simd.h"
+
+/* The logarithm of a storm at point i; it ends at the squared distance `cut`. */
+GX_INLINE double gx_storm(const double *points, int64_t stride, int64_t i, const double *centre,
+                          double peak, double cut) {
+    double x = points[i] - centre[0], y = points[stride + i] - centre[1];
+    double z = points[2 * stride + i] - centre[2], squared = x * x + y * y + z * z;
+    return squared <= cut ? peak - .5 * squared : -INFINITY;
+}
+
+/* Raise a log field to a storm (x, y, z, log peak), and return the field's minimum. */
+GX_DISPATCH static double gx_raise(double *field, const double *points, int64_t stride,
+                                   int64_t count, const double *storm, double cut) {
+    double lowest = INFINITY;
+    GX_SIMD_REDUCE(min : lowest) for (int64_t i = 0; i < count; i++) {
+        double value = gx_storm(points, stride, i, storm, storm[3], cut);
+        value = value > field[i] ? value : field[i];
+        field[i] = value;
+        lowest = value < lowest ? value : lowest;
+    }
+    return lowest;
+}
+
+/* The values at one site of storms whose log peaks are a fourth plane; returns their sum. */
+GX_DISPATCH static double gx_storm_values(double *out, const double *storms, int64_t count,
+                                          const double *site, double cut) {
+    double sum = 0;
+    GX_SIMD_REDUCE(+ : sum) for (int64_t i = 0; i < count; i++) {
+        out[i] = gx_exp(gx_storm(storms, count, i, site, storms[3 * count + i], cut));
+        sum += out[i];
+    }
+    return sum;
+}
+
+/* The mean number of storms that stay below the stations and pass 1 / inverse at the site. */
+GX_DISPATCH static double gx_excess(const double *loadings, const double *tails, int64_t count,
+                                    double inverse) {
+    double sum = 0;
+    GX_SIMD_REDUCE(+ : sum) for (int64_t i = 0; i < count; i++) {
+        double excess = loadings[i] * inverse - tails[i];
+        sum += excess > 0 ? excess : 0;
+    }
+    return sum;
+}
+
+GX_DISPATCH static double gx_share_above(const double *values, int64_t count, double level) {
+    int64_t above = 0;
+    for (int64_t i = 0; i < count; i++) above += values[i] > level;
+    return (double)above / count;
+}
+
+#endif
