@@ -90,7 +90,7 @@ def write(
         _write(result, args.out, args.cog)
         print(f"Wrote {args.out}")
     if args.plot is not None:
-        from geoextremes.plot.maps import maps, save
+        from geoextremes.plot.panels import maps, save
 
         if result.chunks is not None and args.out is not None and not args.points:
             result = _read_back(result, args.out)
@@ -117,7 +117,7 @@ def _read_back(result: "xr.DataArray", name: str) -> "xr.DataArray":
     import rasterio
     import xarray as xr
 
-    from geoextremes.plot.maps import preview
+    from geoextremes.plot.panels import preview
 
     shown = preview(result)
     if _suffix(name) not in _GEOTIFF:

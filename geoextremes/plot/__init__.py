@@ -1,5 +1,5 @@
 """Matplotlib pictures of results and diagnostics."""
 
-from geoextremes.plot.maps import maps
+from geoextremes.plot.panels import maps
 
 __all__ = ["maps"]
