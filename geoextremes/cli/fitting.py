@@ -1,0 +1,85 @@
+"""The options of every command that fits a model."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from geoextremes._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from geoextremes.model.fitted import Fit
+
+_PROCESSES = ("brown-resnick", "schlather", "extremal-t", "smith", "geometric-gaussian", "none")
+_CORRELATIONS = ("powered-exponential", "whittle-matern", "cauchy", "bessel")
+# Options that reach `fit` under their own names.
+_PASSED = "loc scale shape margins correlation nugget anisotropy scale_link max_distance min_years"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options that describe the model."""
+    group = parser.add_argument_group("the model to fit")
+    add = group.add_argument
+    add(
+        "--process",
+        choices=_PROCESSES,
+        default=_PROCESSES[0],
+        metavar="NAME",
+        help=f"{', '.join(_PROCESSES[:-1])}, or none for trend surfaces alone (default: %(default)s)",
+    )
+    add("--loc", default="1", metavar="FORMULA", help="GEV location, such as 'x + y + altitude'")
+    add("--scale", default="1", metavar="FORMULA", help="GEV scale; each formula is 1 by default")
+    add("--shape", default="1", metavar="FORMULA", help="GEV shape; positive is a heavy tail")
+    add("--scale-link", choices=("identity", "log"), default="identity", help="link of --scale")
+    add(
+        "--margins",
+        choices=("joint", "two-step", "ranks"),
+        default="joint",
+        help="how the margins enter the fit of the process (default: %(default)s)",
+    )
+    add("--correlation", choices=_CORRELATIONS, metavar="NAME", help=", ".join(_CORRELATIONS))
+    add("--nugget", action="store_true", help="also estimate a nugget")
+    add(
+        "--anisotropy",
+        action=argparse.BooleanOptionalAction,
+        help="let the range depend on direction (by default only for smith)",
+    )
+    add(
+        "--fixed",
+        type=_held,
+        action="append",
+        metavar="NAME=VALUE",
+        help="hold a parameter, such as smooth=1; may be repeated",
+    )
+    add("--max-distance", type=float, metavar="KM", help="leave out pairs farther apart")
+    add("--min-years", type=int, default=5, metavar="N", help="leave out shorter records")
+    add("--minima", action="store_true", help="the values are block minima")
+
+
+def fit(table: "pd.DataFrame", args: argparse.Namespace) -> "Fit":
+    """Fit the model that the options describe."""
+    from geoextremes.geo.crs import parse_crs
+    from geoextremes.model import fitting
+
+    fixed = dict(args.fixed or [])
+    if len(fixed) < len(args.fixed or []):
+        raise InputError("--fixed names one parameter twice. Give each once.")
+    # A geographic --crs describes the file, and is no CRS to measure distance in.
+    crs = args.crs if args.crs and parse_crs(args.crs).is_projected else None
+    return fitting.fit(
+        table,
+        None if args.process == "none" else args.process,
+        crs=crs,
+        fixed=fixed,
+        minima=args.minima or None,
+        threads=args.threads,
+        **{name: getattr(args, name) for name in _PASSED.split()},
+    )
+
+
+def _held(text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    try:
+        return name.strip(), float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=NUMBER") from None
