@@ -19,8 +19,8 @@ from rasterio.windows import Window
 from geoextremes._checks import check_choice
 from geoextremes._errors import InputError
 from geoextremes._files import PathLike, replacing
-from geoextremes.geo.blocks import blocks
 from geoextremes.geo.georeference import north_up
+from geoextremes.geo.streaming import blocks
 
 MOST_BANDS = 65_535
 _PACKING = {"compress": "deflate", "predictor": 3, "bigtiff": "if_safer"}

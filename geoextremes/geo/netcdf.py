@@ -14,9 +14,9 @@ from pyproj import CRS
 
 from geoextremes._errors import InputError
 from geoextremes._files import PathLike, replacing
-from geoextremes.geo.blocks import blocks, cuts
 from geoextremes.geo.crs import DEGREES, WGS84, transform
 from geoextremes.geo.georeference import GRID_MAPPING, georeferenced, is_raster, north_up
+from geoextremes.geo.streaming import blocks, cuts
 
 _VALUES_A_CHUNK = 2**18
 

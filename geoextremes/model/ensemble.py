@@ -10,9 +10,9 @@ from geoextremes._checks import check_memory
 from geoextremes._errors import InputError
 from geoextremes._runtime import resolve_threads
 from geoextremes._types import Attrs, Bools, Floats, Progress
-from geoextremes.geo.blocks import cuts
 from geoextremes.geo.grid import Grid
 from geoextremes.geo.progress import progress_bar
+from geoextremes.geo.streaming import cuts
 from geoextremes.model.event import Event, naming_stations
 from geoextremes.model.lazy import lazy_array
 from geoextremes.model.request import Request, Variant

@@ -13,10 +13,10 @@ from pyproj import CRS
 
 from geoextremes._errors import InputError
 from geoextremes._types import Bools, Floats
-from geoextremes.geo.blocks import Index, cuts
 from geoextremes.geo.crs import DEGREES, covariate, locate, name_rows, numbers, project
 from geoextremes.geo.georeference import georeferenced
 from geoextremes.geo.grid import Grid
+from geoextremes.geo.streaming import Index, cuts
 
 _SURVEY_SIDE = 128
 
