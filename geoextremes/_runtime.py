@@ -6,7 +6,7 @@ import secrets
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -81,14 +81,24 @@ def serial_blas() -> Iterator[None]:
                 _BlasLimit.limiter.restore_original_limits()
 
 
+_worker = threading.local()
+
+
+def stop_if_interrupted() -> None:
+    """Ctrl-C reaches the main thread only, so long items of `parallel_map` call this often."""
+    if getattr(_worker, "abandoned", None) and _worker.abandoned.is_set():
+        raise CancelledError
+
+
 def parallel_map(
     work: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> list[Result]:
-    """`work` on each item, in order, on threads. Ctrl-C waits only for the running items."""
+    """`work` on each item, in order, on threads."""
     with serial_blas():
         if threads == 1:
             return [work(item) for item in items]
-        pool = ThreadPoolExecutor(threads)
+        abandoned = threading.Event()
+        pool = ThreadPoolExecutor(threads, "", setattr, (_worker, "abandoned", abandoned))
         results: list[Result] = []
         pending: deque[Future[Result]] = deque()
         try:
@@ -98,4 +108,5 @@ def parallel_map(
                     results.append(pending.popleft().result())
             return results + [future.result() for future in pending]
         finally:
+            abandoned.set()
             pool.shutdown(cancel_futures=True)

@@ -1,7 +1,8 @@
-"""Correlation families, each given as 1 − ρ(x) at x = distance / range."""
+"""Semivariograms and correlation families, as functions of x = distance / range."""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -50,3 +51,28 @@ CORRELATIONS = {
     "cauchy": Correlation(_cauchy, math.inf),
     "bessel": Correlation(_bessel, 50.0),
 }
+
+
+@dataclass(frozen=True)
+class PowerVariogram:
+    """nugget + x^smooth."""
+
+    smooth: float
+    nugget: float
+
+    def __call__(self, x: Floats) -> Floats:
+        return np.where(x == 0, 0.0, self.nugget + x**self.smooth)
+
+
+@dataclass(frozen=True)
+class CorrelationVariogram:
+    """sill × (1 − (1 − nugget) ρ(x))."""
+
+    correlation: str
+    smooth: float
+    nugget: float
+    sill: float
+
+    def __call__(self, x: Floats) -> Floats:
+        complement = CORRELATIONS[self.correlation].complement(x, self.smooth)
+        return np.where(x == 0, 0.0, self.sill * (self.nugget + (1 - self.nugget) * complement))

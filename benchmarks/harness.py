@@ -1,0 +1,84 @@
+"""Timing, memory, R and table rows for the benchmark scripts."""
+
+import multiprocessing
+import os
+import shutil
+import subprocess
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+HEADER = "| Job | geoextremes | Beside it | Ratio | Target |\n|---|---|---|---|---|"
+
+
+def row(job: str, ours: str, beside: str = "", ratio: str = "", target: str = "") -> None:
+    """Print one row of the table."""
+    print(f"| {job} | {ours} | {beside} | {ratio} | {target} |", flush=True)
+
+
+def duration(seconds: float) -> str:
+    """Three digits and a unit."""
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:,.3g} s"
+
+
+def timed(work: Callable[[], object], repeats: int = 1) -> float:
+    """The median wall time in seconds."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return sorted(times)[repeats // 2]
+
+
+def isolated(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """Run a module-level function in a new process: its result, and the peak memory in GB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, work, arguments).result()
+
+
+def _with_peak(work: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, float]:
+    result = work(*arguments)
+    # Unlike ru_maxrss, this is not inherited from the parent. It exists on Linux only.
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return result, float("nan")
+    return result, int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+
+
+@cache
+def has_r(package: str) -> bool:
+    """Whether R and this package are installed."""
+    if not shutil.which("Rscript"):
+        return False
+    command = ["Rscript", "-e", f"library({package})"]
+    return subprocess.run(command, capture_output=True, check=False).returncode == 0
+
+
+def run_r(code: str, timeout: float = 600) -> list[float] | None:
+    """The numbers on the last line that the code prints, on one thread; None at the time limit."""
+    serial = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    try:
+        done = subprocess.run(
+            ["Rscript", "-"],
+            input=code,
+            capture_output=True,
+            text=True,
+            env=serial,
+            timeout=timeout,
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        return None
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return [float(word) for word in done.stdout.strip().splitlines()[-1].split()]
+
+
+def real_data() -> Path | None:
+    """The folder that GEOEXTREMES_TEST_DATA names."""
+    folder = os.environ.get("GEOEXTREMES_TEST_DATA")
+    return Path(folder) if folder else None

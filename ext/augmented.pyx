@@ -1,0 +1,267 @@
+"""The augmented partition sampler, which needs no multivariate CDF.
+
+The state holds every extremal function at all the stations. A Student function also holds its
+latent scale, given which it is Gaussian, so one sampler serves both kinds.
+"""
+
+import numpy as np
+
+from libc.math cimport exp, fmax, fmin, log, sqrt
+from libc.stdint cimport int32_t, uint64_t
+from libc.string cimport memcpy
+
+from random_numbers cimport (
+    gx_chi, gx_exponential, gx_gap_below, gx_normal, gx_random, gx_seed, gx_uniform,
+)
+from vectors cimport gx_add, gx_dot
+
+cdef extern from "augmented.h" nogil:
+    double gx_hazards(
+        const double *functions, const double *scales, int count, int stride,
+        const double *kriging, double headroom, double spread, double *room, double *odds,
+    )
+    double gx_next_column(
+        double *columns, int done, int stride, const double *reach, const double *variogram,
+        int pivot, int student, const double *open,
+    )
+    void gx_step_limits(
+        const double *function, const double *ceilings, const double *direction, int stride,
+        double *lowest, double *highest,
+    )
+
+cdef enum:
+    DIRECTIONS = 24  # whitened directions in one redraw of a function
+
+
+cdef class AugmentedChain:
+    """A chain on the extremal functions. `tables` is a sampling.augmented.Tables."""
+
+    cdef int size, stride, count
+    cdef bint student
+    cdef double dof
+    cdef gx_random random
+    cdef const double[:, ::1] variogram, kriging, factor
+    cdef const double[::1] ceilings, headroom, spread, log_singleton
+    cdef const int32_t[:, ::1] nearest
+    cdef double[:, ::1] functions, columns
+    cdef double[::1] scales, room, odds, noise, residual, open
+    cdef int32_t[::1] owner, members
+
+    def __init__(self, tables, bint singletons, uint64_t seed):
+        self.size, self.stride = tables.variogram.shape
+        self.dof, self.student = tables.dof, tables.dof > 0
+        self.variogram, self.kriging, self.factor = tables.variogram, tables.kriging, tables.factor
+        self.ceilings, self.headroom, self.spread = tables.ceilings, tables.headroom, tables.spread
+        self.log_singleton, self.nearest = tables.log_singleton, tables.nearest
+        gx_seed(&self.random, seed)
+        # Row `count` is where a new function is tried.
+        self.functions = np.zeros((self.size + 1, self.stride))
+        self.columns = np.zeros((self.size, self.stride))
+        self.scales = np.ones(self.stride + 8)
+        self.room, self.odds, self.noise, self.residual, self.open = np.zeros((5, self.stride + 8))
+        self.owner = np.zeros(self.size, dtype=np.int32)
+        self.members = np.zeros(self.size + 1, dtype=np.int32)
+        self.count = self.size if singletons else 1
+        self.start(singletons)
+
+    cdef void start(self, bint singletons) noexcept nogil:
+        cdef int i, j
+        cdef double below
+        for j in range(self.count):
+            self.members[j] = 1 if singletons else self.size
+            self.owner[j] = j
+            for i in range(self.size):
+                below = self.variogram[j, i] if singletons else 0
+                self.functions[j, i] = self.ceilings[i] - below * self.slope(i)
+            self.scales[j] = self.slope(j)
+
+    cdef inline double slope(self, int anchor) noexcept nogil:
+        """A function through the anchor has the mean ceiling - slope * variogram."""
+        return self.ceilings[anchor] if self.student else 1
+
+    cdef inline double draw_scale(self, double squares, int values) noexcept nogil:
+        """The latent scale, given some values with this quadratic form."""
+        return sqrt(squares) / gx_chi(&self.random, self.dof + values) if self.student else 1
+
+    cdef void copy_function(self, int source, int target) noexcept nogil:
+        memcpy(&self.functions[target, 0], &self.functions[source, 0], 8 * self.stride)
+        self.scales[target], self.members[target] = self.scales[source], self.members[source]
+
+    cdef void set_aside(self, int j) noexcept nogil:
+        """Move function j to the trial row, and the last function into its place."""
+        cdef int i
+        self.count -= 1
+        if j == self.count:
+            return
+        self.copy_function(j, self.count + 1)
+        self.copy_function(self.count, j)
+        self.copy_function(self.count + 1, self.count)
+        for i in range(self.size):
+            if self.owner[i] == self.count:
+                self.owner[i] = j
+
+    cdef bint try_singleton(self, int station) noexcept nogil:
+        """Draw a function through the station into the trial row; does it stay below the rest?"""
+        cdef int rank, i
+        cdef double level = self.ceilings[station], slope = self.slope(station)
+        cdef double scale = self.draw_scale(level * level, 1), pinned, g, value
+        for i in range(self.size):
+            self.noise[i] = gx_normal(&self.random)
+        pinned = gx_dot(&self.factor[station, 0], &self.noise[0], self.stride)
+        for rank in range(1, self.size):
+            i = self.nearest[station, rank]
+            g = self.variogram[station, i]
+            value = gx_dot(&self.factor[i, 0], &self.noise[0], (i + 8) & ~7)
+            value = level - slope * g + scale * (value - (1 - self.student * g) * pinned)
+            if value >= self.ceilings[i]:
+                return False
+            self.functions[self.count, i] = value
+        self.functions[self.count, station] = level
+        self.scales[self.count], self.members[self.count] = scale, 0
+        return True
+
+    cdef void update_station(self, int i) noexcept nogil:
+        """Draw which function hits station i, and the values of the others there."""
+        cdef int j, winner
+        cdef double total = 0, log_odds
+        self.members[self.owner[i]] -= 1
+        cdef bint alone = self.members[self.owner[i]] == 0
+        if alone:
+            self.set_aside(self.owner[i])
+        log_odds = gx_hazards(
+            &self.functions[0, 0], &self.scales[0], self.count, self.stride, &self.kriging[i, 0],
+            self.headroom[i], self.spread[i], &self.room[0], &self.odds[0],
+        )
+        for j in range(self.count):
+            total += self.odds[j]
+        # The auxiliary function is drawn only if it would win; the law is the same.
+        log_odds -= self.log_singleton[i]
+        if self.count == 0 or (
+            gx_uniform(&self.random) * (1 + total * exp(log_odds)) < 1
+            and (alone or self.try_singleton(i))
+        ):
+            winner = self.count
+        else:
+            total *= gx_uniform(&self.random)
+            winner = 0
+            while winner < self.count - 1 and total > self.odds[winner]:
+                total -= self.odds[winner]
+                winner += 1
+        for j in range(self.count):
+            self.functions[j, i] = self.ceilings[i]
+            if j != winner:
+                self.functions[j, i] -= (
+                    self.scales[j] * self.spread[i] * gx_gap_below(&self.random, self.room[j])
+                )
+        self.count += winner == self.count
+        self.owner[i] = winner
+        self.members[winner] += 1
+
+    cdef double whiten(self, int anchor, int pivot, int done) noexcept nogil:
+        """Add the pivot's Cholesky column, and take its share out of the residual."""
+        cdef double innovation = self.residual[pivot] / gx_next_column(
+            &self.columns[0, 0], done, self.stride, &self.variogram[anchor, 0],
+            &self.variogram[pivot, 0], pivot, self.student, &self.open[0],
+        )
+        gx_add(&self.residual[0], -innovation, &self.columns[done, 0], self.stride)
+        self.open[pivot] = self.residual[pivot] = 0
+        return innovation
+
+    cdef double slide(self, double *function, const double *direction, double scale, double at
+                      ) noexcept nogil:
+        """Redraw the N(0, scale^2) coefficient, now `at`, of one direction."""
+        cdef double lowest, highest, step, reach
+        gx_step_limits(function, &self.ceilings[0], direction, self.stride, &lowest, &highest)
+        step = scale * gx_normal(&self.random) - at
+        # Whether that draw fits does not depend on `at`, so a slice step may stand in for it.
+        if not lowest < step < highest:
+            reach = sqrt(at * at + 2 * scale * scale * gx_exponential(&self.random))
+            lowest, highest = fmax(lowest, -reach - at), fmin(highest, reach - at)
+            step = lowest + (highest - lowest) * gx_uniform(&self.random)
+        gx_add(function, step, direction, self.stride)
+        return step
+
+    cdef void rescale(self, int j, double squares) noexcept nogil:
+        """Propose a scale given the block alone, and stretch the residual with it."""
+        cdef double lowest, highest, scale = self.draw_scale(squares, self.members[j])
+        cdef double step = scale / self.scales[j] - 1
+        cdef double *function = &self.functions[j, 0]
+        gx_step_limits(
+            function, &self.ceilings[0], &self.residual[0], self.stride, &lowest, &highest
+        )
+        if lowest < step < highest:
+            gx_add(function, step, &self.residual[0], self.stride)
+            gx_add(&self.residual[0], step, &self.residual[0], self.stride)
+            self.scales[j] = scale
+
+    cdef void redraw_function(self, int j) noexcept nogil:
+        """Move the whole function with its block fixed. One station at a time, a smooth function
+        would take hundreds of sweeps to go as far."""
+        cdef int i, anchor = 0, done = 0, left = self.size - self.members[j], _direction
+        cdef double *function = &self.functions[j, 0]
+        while self.owner[anchor] != j:
+            anchor += 1
+        cdef double level = self.ceilings[anchor], slope = self.slope(anchor)
+        cdef double squares = level * level, innovation
+        for i in range(self.size):
+            self.open[i] = i != anchor
+            self.residual[i] = function[i] - level + slope * self.variogram[anchor, i]
+        for i in range(anchor + 1, self.size):
+            if self.owner[i] == j:
+                squares += self.whiten(anchor, i, done) ** 2
+                done += 1
+        if self.student:
+            self.rescale(j, squares)
+        for _direction in range(min(left, DIRECTIONS)):
+            i = self.random_open_station()
+            innovation = self.whiten(anchor, i, done)
+            self.slide(function, &self.columns[done, 0], self.scales[j], innovation)
+            done, left = done + 1, left - 1
+
+    cdef int random_open_station(self) noexcept nogil:
+        cdef int i = <int>(self.size * gx_uniform(&self.random))
+        while not self.open[i]:
+            i = i + 1 if i + 1 < self.size else 0
+        return i
+
+    cdef void redraw_scale(self, int j) noexcept nogil:
+        """The scale given all the values; a kriging row is a row of the precision matrix."""
+        cdef int i
+        cdef double squares = 0
+        cdef double *function = &self.functions[j, 0]
+        for i in range(self.size):
+            squares += function[i] / self.spread[i] ** 2 * (
+                function[i] - gx_dot(function, &self.kriging[i, 0], self.stride)
+            )
+        self.scales[j] = self.draw_scale(squares, self.size)
+
+    def advance(self, double[:, ::1] trace):
+        """One sweep for each row, which receives the block count, the sum of squared block sizes
+        and the mean depth of the first station's function below the ceilings."""
+        cdef Py_ssize_t sweep
+        cdef int i, j
+        cdef double depth
+        with nogil:
+            for sweep in range(trace.shape[0]):
+                for j in range(self.count):
+                    if self.student:
+                        self.redraw_scale(j)
+                    if self.members[j] < self.size:
+                        self.redraw_function(j)
+                for i in range(self.size):
+                    self.update_station(i)
+                trace[sweep, 0], trace[sweep, 1], depth = self.count, 0, 0
+                for j in range(self.count):
+                    trace[sweep, 1] += self.members[j] * self.members[j]
+                for i in range(self.size):
+                    depth += self.ceilings[i] - self.functions[self.owner[0], i]
+                trace[sweep, 2] = depth / (self.size * self.scales[self.owner[0]])
+
+    def labels(self):
+        """The function that hits each station, not yet recoded."""
+        return np.array(self.owner)
+
+    def state(self):
+        """The functions' values at the stations, and their scales."""
+        values = np.asarray(self.functions)[:self.count, :self.size]
+        return values.copy(), np.asarray(self.scales)[:self.count].copy()

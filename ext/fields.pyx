@@ -1,0 +1,236 @@
+"""Step 3: the extremal-functions algorithm (Dombry, Engelke and Oesting 2016), run lazily.
+
+A proposal at a site is drawn one probe at a time and nearly always dies at one of the first.
+A survivor takes an unconditional Gaussian field, is kriged through its probes, and is then tested
+at every earlier site. The law is that of drawing each proposal in full.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, exp, fmax, log, pow
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from random_numbers cimport gx_chi, gx_exponential, gx_normal, gx_random, gx_seed
+from variogram cimport (
+    GX_MOST_PROBES, count_probes, gx_local_factor, gx_packed, gx_table, read_table, unwhiten,
+    whiten,
+)
+
+cdef extern from "fields.h" nogil:
+    enum: GX_TILE
+    void GX_PREFETCH(const void *address)
+    void gx_add_stored(
+        float *out, const float *matrix, int64_t stride, const int32_t *rows,
+        const float *weights, int terms, int count,
+    )
+    void gx_add_computed(
+        float *out, const gx_table *table, const double *sites, int64_t stride, int64_t start,
+        const int32_t *rows, const float *weights, int terms, int count,
+    )
+    bint gx_exceeds(const float *shape, double base, double gain, const double *field, int count)
+    void gx_raise(const float *shape, double base, double gain, double *field, int count)
+    void gx_affine(float *out, const float *x, float gain, float base, int count)
+    float gx_dotf(const float *a, const float *b, int count)
+
+cdef enum:
+    PROPOSALS_A_CALL = 1 << 20  # then Python gets a turn, and hears Ctrl-C
+    NEAREST_TILES = 12
+
+
+cdef class FieldLoop:
+    """Raises rows of `fields` to exact draws. `layout` is a sampling.layout.Layout.
+
+    Rows are on the working scale: log z, or z^(1/power) for the Student kind. Their first
+    `layout.stations` columns are ceilings that no proposal may pass.
+    """
+
+    cdef object layout
+    cdef gx_table table
+    cdef gx_random random
+    cdef const double[:, ::1] sites, centres
+    cdef const int32_t[:, ::1] probes
+    cdef const float[:, ::1] factors, stored
+    cdef double[:, ::1] fields
+    cdef double[::1] work, distances
+    cdef float[::1] deep, noise
+    cdef int64_t size, first, site
+    cdef int depth, terms
+    cdef bint student, dense
+    cdef double dof, power, arrival
+    # The proposal in hand: its level at the site, and the scale of its Gaussian part.
+    cdef double level, scale
+    cdef const float *factor
+    cdef const float *gaussian
+    cdef float gain, base
+    cdef int32_t rows[GX_MOST_PROBES + 1]
+    cdef float weights[GX_MOST_PROBES + 1]
+    cdef readonly int64_t row, proposed, completed, accepted
+
+    def __init__(self, layout, double[:, ::1] fields, uint64_t seed):
+        self.layout, self.table, self.fields = layout, read_table(layout.table), fields
+        self.sites, self.centres, self.probes = layout.sites, layout.centres, layout.probes
+        self.factors, self.depth = layout.factors, layout.depth
+        self.dense = layout.stored is not None
+        self.stored = layout.stored
+        self.size, self.first = fields.shape[1], layout.stations
+        self.dof, self.power, self.student = layout.dof, layout.power, layout.dof > 0
+        self.work = np.empty((self.probes.shape[1] + 4) * GX_MOST_PROBES)
+        self.deep = np.empty(gx_packed(self.probes.shape[1]) + 1, dtype=np.float32)
+        self.noise = np.zeros(GX_MOST_PROBES, dtype=np.float32)
+        self.distances = np.empty(self.centres.shape[0])
+        self.site = self.first
+        gx_seed(&self.random, seed)
+
+    def advance(self, const float[:, ::1] pool):
+        """Work on with these Gaussian fields, and return how many were used."""
+        cdef Py_ssize_t used = 0
+        cdef int64_t stop = self.proposed + PROPOSALS_A_CALL
+        cdef double *field
+        with nogil:
+            while self.row < self.fields.shape[0] and used < pool.shape[0] and self.proposed < stop:
+                field = &self.fields[self.row, 0]
+                if self.site == self.size:
+                    self.row, self.site = self.row + 1, self.first
+                elif not self.next_level(field[self.site]):
+                    self.next_site()
+                elif self.passes_probes(field):
+                    self.krige(&pool[used, 0])
+                    used += 1
+                    if self.stays_below(field):
+                        self.accept(field)
+                        self.next_site()
+        return used
+
+    cdef inline void next_site(self) noexcept nogil:
+        self.site, self.arrival = self.site + 1, 0
+        if self.site + 4 < self.size:
+            GX_PREFETCH(&self.probes[self.site + 4, 0])
+            GX_PREFETCH(&self.factors[self.site + 4, 0])
+            GX_PREFETCH(&self.factors[self.site + 4, 0] + 16)
+
+    cdef inline bint next_level(self, double present) noexcept nogil:
+        """The next Poisson point at the site, from the top; is it above the field?"""
+        self.arrival += gx_exponential(&self.random)
+        if not self.student:
+            self.level = -log(self.arrival)
+        else:
+            self.level = 1 / self.arrival if self.power == 1 else pow(self.arrival, -1 / self.power)
+        return self.level > present
+
+    # A proposal's shape is its Gaussian part less its value at the site, over that value for the
+    # Student kind.
+    cdef inline double value(self, double shape) noexcept nogil:
+        if not self.student:
+            return self.level + shape
+        if self.power == self.dof:
+            return self.level * (1 + shape)
+        return self.level * pow(1 + shape, self.dof) if shape > -1 else -1
+
+    cdef bint passes_probes(self, const double *field) noexcept nogil:
+        cdef const int32_t *probes = &self.probes[self.site, 0]
+        cdef const float *row
+        cdef int j
+        self.proposed += 1
+        self.scale = 1 / gx_chi(&self.random, self.dof + 1) if self.student else 1
+        self.factor = &self.factors[self.site, 0]
+        self.terms = count_probes(probes, self.probes.shape[1])
+        for j in range(self.terms):
+            if j == self.depth:
+                gx_local_factor(
+                    &self.table, &self.sites[0, 0], self.size, self.site, probes, self.terms,
+                    &self.work[0], &self.deep[0],
+                )
+                self.factor = &self.deep[0]
+            row = self.factor + gx_packed(j)
+            self.noise[j] = gx_normal(&self.random)
+            if row[j + 1] > 0 and self.value(
+                self.scale * gx_dotf(row + 1, &self.noise[0], j + 1) - row[0]
+            ) >= field[probes[j]]:
+                return False
+        return True
+
+    cdef void krige(self, const float *gaussian) noexcept nogil:
+        """Write the shape as gain * gaussian + base + a weighted sum of semivariograms."""
+        cdef double dual[GX_MOST_PROBES]
+        cdef double pinned = gaussian[self.site], total = 0, moment = 0, g
+        cdef int j
+        self.completed += 1
+        for j in range(self.terms):
+            self.rows[j] = self.probes[self.site, j]
+            g = self.factor[gx_packed(j)]
+            dual[j] = gaussian[self.rows[j]] - (1 - self.student * g) * pinned
+        whiten(self.factor, self.terms, dual)
+        for j in range(self.terms):
+            dual[j] = self.noise[j] - dual[j]
+        unwhiten(self.factor, self.terms, dual)
+        for j in range(self.terms):
+            total += dual[j]
+            moment += dual[j] * self.factor[gx_packed(j)]
+            self.weights[j] = -self.scale * dual[j]
+        self.rows[self.terms] = self.site
+        self.weights[self.terms] = self.scale * (total + self.student * (pinned - moment)) - 1
+        self.gaussian, self.gain, self.base = gaussian, self.scale, self.scale * (moment - pinned)
+
+    cdef void fill_shape(self, float *shape, int64_t start, int count) noexcept nogil:
+        gx_affine(shape, self.gaussian + start, self.gain, self.base, count)
+        if self.dense:
+            gx_add_stored(
+                shape, &self.stored[0, start], self.size, self.rows, self.weights,
+                self.terms + 1, count,
+            )
+        else:
+            gx_add_computed(
+                shape, &self.table, &self.sites[0, 0], self.size, start, self.rows, self.weights,
+                self.terms + 1, count,
+            )
+
+    cdef bint exceeds_in(self, int64_t tile, const double *field) noexcept nogil:
+        cdef float shape[GX_TILE]
+        cdef int64_t start = tile * GX_TILE
+        cdef int i, count = min(GX_TILE, self.site - start)
+        self.fill_shape(shape, start, count)
+        if self.power == self.dof:
+            return gx_exceeds(
+                shape, self.level, self.level if self.student else 1, field + start, count
+            )
+        for i in range(count):
+            if self.value(shape[i]) >= field[start + i]:
+                return True
+        return False
+
+    cdef bint stays_below(self, const double *field) noexcept nogil:
+        """Test all the earlier sites, starting with the nearest tiles, where most survivors die."""
+        cdef int64_t tile, nearest, tiles = (self.site + GX_TILE - 1) // GX_TILE
+        cdef int axis, _rank
+        for tile in range(tiles):
+            self.distances[tile] = 0
+            for axis in range(3):
+                self.distances[tile] += (self.centres[tile, axis] - self.sites[axis, self.site]) ** 2
+        for _rank in range(min(tiles, NEAREST_TILES)):
+            nearest = 0
+            for tile in range(tiles):
+                if self.distances[tile] < self.distances[nearest]:
+                    nearest = tile
+            if self.exceeds_in(nearest, field):
+                return False
+            self.distances[nearest] = INFINITY
+        for tile in range(tiles):
+            if self.distances[tile] < INFINITY and self.exceeds_in(tile, field):
+                return False
+        return True
+
+    cdef void accept(self, double *field) noexcept nogil:
+        cdef float shape[GX_TILE]
+        cdef int64_t start = self.site + 1
+        cdef int i, count
+        self.accepted += 1
+        field[self.site] = self.level
+        while start < self.size:
+            count = min(GX_TILE, self.size - start)
+            self.fill_shape(shape, start, count)
+            if self.power == self.dof:
+                gx_raise(shape, self.level, self.level if self.student else 1, field + start, count)
+            else:
+                for i in range(count):
+                    field[start + i] = fmax(field[start + i], self.value(shape[i]))
+            start += count

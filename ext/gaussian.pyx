@@ -1,0 +1,162 @@
+"""Gaussian fields: normals, semivariograms, local factors and the nearest-neighbour generator.
+
+Coordinates come as an array of shape (3, sites). Functions that take `start` and `stop` fill those
+rows of their outputs.
+"""
+
+import numpy as np
+
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from random_numbers cimport GX_STREAMS, gx_fill_normals, gx_random, gx_seed
+from variogram cimport (
+    GX_MOST_PROBES, count_probes, gx_local_factor, gx_packed, gx_table, gx_variogram_row,
+    read_table, unwhiten, whiten,
+)
+
+cdef extern from "gaussian.h" nogil:
+    enum: GX_LANES
+    void gx_propagate(
+        float *lanes, int64_t start, int64_t stop, const int32_t *parents, const float *weights,
+        int width, const float *spread, float *out, int64_t stride,
+    )
+
+LANES = GX_LANES
+
+
+def normals(Py_ssize_t count, uint64_t seed):
+    """Standard normals in single precision."""
+    cdef gx_random random
+    cdef float[::1] out = np.empty((count // (2 * GX_STREAMS) + 1) * 2 * GX_STREAMS, np.float32)
+    gx_seed(&random, seed)
+    with nogil:
+        gx_fill_normals(&random, &out[0], out.shape[0])
+    return np.asarray(out)[:count]
+
+
+def variogram(table, const double[:, ::1] first, const double[:, ::1] second):
+    """The semivariogram between two sets of sites."""
+    cdef gx_table view = read_table(table)
+    cdef double[:, ::1] out = np.empty((first.shape[1], second.shape[1]))
+    cdef double point[3]
+    cdef Py_ssize_t i, size = second.shape[1]
+    with nogil:
+        for i in range(first.shape[1]):
+            point[0], point[1], point[2] = first[0, i], first[1, i], first[2, i]
+            gx_variogram_row(&view, point, &second[0, 0], size, size, &out[i, 0])
+    return np.asarray(out)
+
+
+def merge_probes(
+    const int64_t[:, ::1] candidates, const int64_t[::1] ends, const int64_t[::1] quotas,
+    int32_t[:, ::1] probes, Py_ssize_t start,
+):
+    """From each run of a site's candidates, take up to its quota of new, earlier sites."""
+    cdef Py_ssize_t row, run, column, kept, taken, j
+    cdef int64_t candidate
+    with nogil:
+        for row in range(candidates.shape[0]):
+            kept = 0
+            for run in range(ends.shape[0]):
+                taken = 0
+                for column in range(ends[run - 1] if run else 0, ends[run]):
+                    if taken == quotas[run] or kept == probes.shape[1]:
+                        break
+                    candidate, j = candidates[row, column], 0
+                    while j < kept and probes[start + row, j] != candidate:
+                        j += 1
+                    if j == kept and candidate < start + row:
+                        probes[start + row, kept] = candidate
+                        kept, taken = kept + 1, taken + 1
+
+
+def local_factors(
+    table, const double[:, ::1] sites, const int32_t[:, ::1] probes, int depth,
+    float[:, ::1] factors, Py_ssize_t start, Py_ssize_t stop,
+):
+    """Each site's packed factor at its first `depth` probes."""
+    cdef gx_table view = read_table(table)
+    cdef double[::1] work = np.empty((depth + 4) * GX_MOST_PROBES)
+    cdef Py_ssize_t site
+    with nogil:
+        for site in range(start, stop):
+            gx_local_factor(
+                &view, &sites[0, 0], sites.shape[1], site, &probes[site, 0],
+                count_probes(&probes[site, 0], depth), &work[0], &factors[site, 0],
+            )
+
+
+def neighbour_weights(
+    table, const double[:, ::1] sites, const int32_t[:, ::1] parents, float[:, ::1] weights,
+    float[::1] spread, Py_ssize_t start, Py_ssize_t stop,
+):
+    """Each site's law given its parents, by Bayes' rule from theirs given the site."""
+    cdef gx_table view = read_table(table)
+    cdef int j, count, width = parents.shape[1]
+    cdef double[::1] work = np.empty((width + 4) * GX_MOST_PROBES)
+    cdef float[::1] packed = np.empty(gx_packed(width), dtype=np.float32)
+    cdef double dual[GX_MOST_PROBES]
+    cdef double precision
+    cdef Py_ssize_t site
+    with nogil:
+        for site in range(start, stop):
+            count = count_probes(&parents[site, 0], width)
+            gx_local_factor(
+                &view, &sites[0, 0], sites.shape[1], site, &parents[site, 0], count, &work[0],
+                &packed[0],
+            )
+            for j in range(count):
+                dual[j] = 1 - view.student * <double>packed[gx_packed(j)]
+            whiten(&packed[0], count, dual)
+            precision = view.student
+            for j in range(count):
+                precision += dual[j] * dual[j]
+            unwhiten(&packed[0], count, dual)
+            if count and packed[1] == 0:
+                # The nearest parent is too close to tell from the site.
+                weights[site, 0] = 1
+            elif precision > 0:
+                spread[site] = 1 / sqrt(precision)
+                for j in range(count):
+                    weights[site, j] = dual[j] / precision
+
+
+def neighbour_fields(
+    const int32_t[:, ::1] parents, const float[:, ::1] weights, const float[::1] spread,
+    uint64_t seed,
+):
+    """LANES fields, each site drawn given its parents; a multiple of 4 parents, none negative."""
+    cdef int64_t start = 0, stop, size = parents.shape[0]
+    cdef float[:, ::1] out = np.empty((GX_LANES, size), dtype=np.float32)
+    buffer = np.empty((size + 2) * GX_LANES, dtype=np.float32)
+    cdef float[::1] lanes = buffer[-buffer.ctypes.data % 64 // 4:]
+    cdef gx_random random
+    gx_seed(&random, seed)
+    with nogil:
+        while start < size:
+            stop = min(start + 256, size)
+            gx_fill_normals(&random, &lanes[start * GX_LANES], ((stop - start + 1) & ~1) * GX_LANES)
+            gx_propagate(
+                &lanes[0], start, stop, &parents[0, 0], &weights[0, 0], parents.shape[1],
+                &spread[0], &out[0, 0], size,
+            )
+            start = stop
+    return np.asarray(out)
+
+
+def contrast_variance(
+    const int32_t[:, ::1] parents, const float[:, ::1] weights, const float[::1] spread,
+    double[::1] contrast,
+):
+    """The exact variance of contrast @ field under the generator; `contrast` is used up."""
+    cdef Py_ssize_t site, j
+    cdef double variance = 0, share
+    with nogil:
+        for site in range(parents.shape[0] - 1, -1, -1):
+            share = contrast[site]
+            if share != 0:
+                variance += (share * spread[site]) ** 2
+                for j in range(parents.shape[1]):
+                    contrast[parents[site, j]] += share * weights[site, j]
+    return variance

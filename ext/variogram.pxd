@@ -1,0 +1,54 @@
+from libc.stdint cimport int32_t, int64_t
+
+cdef extern from "variogram.h" nogil:
+    enum: GX_MOST_PROBES
+    ctypedef struct gx_table:
+        const double *cubics
+        const float *lines
+        int cubic_bits, line_bits, student
+    int gx_packed(int j)
+    void gx_variogram_row(
+        const gx_table *table, const double *point, const double *sites, int64_t stride,
+        int count, double *out,
+    )
+    void gx_local_factor(
+        const gx_table *table, const double *sites, int64_t stride, int64_t site,
+        const int32_t *probes, int count, double *work, float *packed,
+    )
+
+
+cdef inline gx_table read_table(table) except *:
+    """A view of a sampling.variogram.Table, which the caller keeps alive."""
+    cdef const double[:, ::1] cubics = table.cubics
+    cdef const float[::1] lines = table.lines
+    return gx_table(&cubics[0, 0], &lines[0], table.cubic_bits, table.line_bits, table.student)
+
+
+cdef inline int count_probes(const int32_t *probes, int most) noexcept nogil:
+    """Lists of probes end with -1."""
+    while most and probes[most - 1] < 0:
+        most -= 1
+    return most
+
+
+cdef inline void whiten(const float *packed, int count, double *vector) noexcept nogil:
+    """Solve L x = vector in place."""
+    cdef int j, c
+    cdef const float *row
+    for j in range(count):
+        row = packed + gx_packed(j) + 1
+        for c in range(j):
+            vector[j] -= row[c] * vector[c]
+        vector[j] = vector[j] / row[j] if row[j] > 0 else 0
+
+
+cdef inline void unwhiten(const float *packed, int count, double *vector) noexcept nogil:
+    """Solve L' x = vector in place."""
+    cdef int j, c
+    cdef const float *row
+    cdef double solved
+    for j in range(count - 1, -1, -1):
+        row = packed + gx_packed(j) + 1
+        solved = vector[j] = vector[j] / row[j] if row[j] > 0 else 0
+        for c in range(j):
+            vector[c] -= row[c] * solved

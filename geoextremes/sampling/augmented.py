@@ -1,0 +1,38 @@
+"""The tables that the augmented chain reads."""
+
+import numpy as np
+
+from geoextremes._types import Floats
+from geoextremes.sampling.stations import Stations
+
+
+class Tables:
+    """Each station's law given all the others, with rows padded for vector instructions."""
+
+    def __init__(self, stations: Stations) -> None:
+        precision, values = stations.precision, stations.values
+        self.dof = stations.spectral.dof
+        # A lone log-Gaussian station has no law given the others, and needs none.
+        variance = 1 / np.maximum(np.diag(precision), 1e-300)
+        kriging = -precision * variance[:, None]
+        np.fill_diagonal(kriging, 0)
+        if stations.spectral.student:
+            self.headroom = values
+            self.log_singleton = np.log(self.dof) - (self.dof + 1) * np.log(values)
+        else:
+            # The intensity is exp(−f₀ − (f + drift)' precision (f + drift) / 2).
+            pull = (precision * stations.drift).sum(axis=1) + (np.arange(len(stations)) == 0)
+            self.headroom = values + pull * variance
+            self.log_singleton = -values
+        self.spread = np.sqrt(variance)
+        self.kriging = _padded(kriging)
+        self.variogram = _padded(stations.variogram)
+        self.factor = _padded(stations.factor)
+        self.ceilings = _padded(values)
+        self.nearest = np.argsort(stations.variogram, axis=1, kind="stable").astype(np.int32)
+
+
+def _padded(array: Floats) -> Floats:
+    padded = np.zeros((*array.shape[:-1], -(-array.shape[-1] // 8) * 8))
+    padded[..., : array.shape[-1]] = array
+    return padded

@@ -1,0 +1,205 @@
+"""Generators of Gaussian fields: a dense Cholesky factor, and a nearest-neighbour one.
+
+Both draw rows in single precision. A log-Gaussian field is known up to a constant only.
+"""
+
+from typing import Protocol
+
+import numpy as np
+from scipy import linalg
+
+from geoextremes._errors import ConvergenceWarning, warn
+from geoextremes._ext import gaussian
+from geoextremes._runtime import parallel_map, serial_blas
+from geoextremes._types import Attrs, Floats, Ints
+from geoextremes.sampling.ordering import coarse_to_fine, find_probes
+from geoextremes.sampling.sites import distinct
+from geoextremes.sampling.spectral import Spectral
+from geoextremes.sampling.variogram import Table, as_axes, table_of
+
+# Up to here fields are exact, at a peak of about 1.5 GB.
+MOST_DENSE = 12_000
+PARENTS = 40
+PANEL = 256
+MOST_THETA_ERROR = 0.01
+
+
+class GaussianFields(Protocol):
+    @property
+    def attrs(self) -> Attrs: ...
+
+    @property
+    def batch(self) -> int:
+        """A count that is drawn efficiently."""
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Independent fields, one a row."""
+
+
+def gaussian_fields(spectral: Spectral, sites: Floats, threads: int = 1) -> GaussianFields:
+    """The generator that suits these isotropic sites, in any order and with any repeats."""
+    first, place = distinct(sites)
+    order = coarse_to_fine(sites[first])
+    points = sites[first[order]]
+    parents = find_probes(points, PARENTS, threads) if len(points) > MOST_DENSE else None
+    return _Reordered(ordered_fields(spectral, points, parents, threads), np.argsort(order)[place])
+
+
+def ordered_fields(
+    spectral: Spectral, points: Floats, probes: Ints | None, threads: int
+) -> GaussianFields:
+    """The same for distinct sites in coarse-to-fine order. Only many sites need their probes."""
+    table, sites = table_of(spectral), as_axes(points)
+    if probes is None or len(points) <= MOST_DENSE:
+        return DenseFields(table, sites, threads)
+    parents = np.ascontiguousarray(probes[:, :PARENTS])
+    return NeighbourFields(spectral, table, sites, parents, threads)
+
+
+class _Reordered:
+    def __init__(self, inner: GaussianFields, columns: Ints) -> None:
+        self.inner, self.columns, self.attrs, self.batch = inner, columns, inner.attrs, inner.batch
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.inner.draw(rng, count).take(self.columns, axis=1)
+
+
+def spans(size: int, step: int) -> list[tuple[int, int]]:
+    """Starts and stops that cover range(size)."""
+    return [(start, min(start + step, size)) for start in range(0, size, step)]
+
+
+class DenseFields:
+    """Exact fields, as batched products with the triangle of a Cholesky factor."""
+
+    batch = 128
+
+    def __init__(self, table: Table, sites: Floats, threads: int) -> None:
+        self.size = sites.shape[1]
+        self.attrs: Attrs = {"gaussian_generator": "cholesky"}
+        with serial_blas():
+            factor = _cholesky(_covariance(table, sites, threads), threads)
+            if factor is None:
+                factor = _pivoted_cholesky(_covariance(table, sites, threads))
+                widths = [factor.shape[1]] * self.size
+            else:
+                widths = list(range(1, self.size + 1))
+        self.rank = factor.shape[1]
+        self.panels = [
+            factor[start:stop, : widths[stop - 1]].astype(np.float32)
+            for start, stop in spans(self.size, PANEL)
+        ]
+        for panel in self.panels:
+            # Subnormal numbers would slow every product down.
+            panel[np.abs(panel) < 1e-20] = 0
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        noise = gaussian.normals(count * self.rank, int(rng.integers(2**63)))
+        noise = noise.reshape(count, self.rank)
+        fields = np.empty((count, self.size), dtype=np.float32)
+        for (start, stop), panel in zip(spans(self.size, PANEL), self.panels, strict=True):
+            np.matmul(noise[:, : panel.shape[1]], panel.T, out=fields[:, start:stop])
+        return fields
+
+
+def _covariance(table: Table, sites: Floats, threads: int) -> Floats:
+    """The lower triangle, at least. A log-Gaussian field has unit variance at the first site."""
+    size = sites.shape[1]
+    covariance = np.zeros((size, size))
+    reach = np.zeros(size) if table.student else table.between(sites[:, :1], sites)[0]
+
+    def fill(span: tuple[int, int]) -> None:
+        start, stop = span
+        g = table.between(sites[:, start:stop], sites[:, :stop])
+        covariance[start:stop, :stop] = 1 + reach[start:stop, None] + reach[:stop] - g
+
+    parallel_map(fill, spans(size, PANEL), threads if size > PANEL else 1)
+    return covariance
+
+
+def _cholesky(matrix: Floats, threads: int) -> Floats | None:
+    """In place and by fixed tiles, so that the threads change no bit and Ctrl-C is heard."""
+    tiles = spans(len(matrix), 2 * PANEL)
+    for index, (start, stop) in enumerate(tiles):
+
+        def update(rows: tuple[int, int], start: int = start, stop: int = stop) -> None:
+            band = matrix[slice(*rows)]
+            band[:, start:stop] -= band[:, :start] @ matrix[start:stop, :start].T
+
+        parallel_map(update, tiles[index:], min(threads, len(tiles) - index))
+        corner, failed = linalg.lapack.dpotrf(matrix[start:stop, start:stop], lower=True)
+        if failed or np.diag(corner).min() < 1e-4:
+            return None
+        matrix[start:stop, start:stop] = corner
+        below = matrix[stop:, start:stop]
+        below[:] = linalg.solve_triangular(corner, below.T, lower=True, check_finite=False).T
+    return matrix
+
+
+def _pivoted_cholesky(matrix: Floats) -> Floats:
+    """For a field so smooth that it has fewer degrees of freedom than sites."""
+    tolerance = 1e-11 * matrix.diagonal().max()
+    upper, pivots, rank, _ = linalg.lapack.dpstrf(matrix.T, tol=tolerance, overwrite_a=True)
+    factor = np.empty((len(matrix), rank), dtype=np.float32)
+    factor[pivots - 1] = np.tril(upper.T[:, :rank].astype(np.float32))
+    return factor
+
+
+class NeighbourFields:
+    """Vecchia's approximation: each site is drawn given some earlier ones, its parents."""
+
+    batch = gaussian.LANES
+
+    def __init__(
+        self, spectral: Spectral, table: Table, sites: Floats, parents: Ints, threads: int
+    ) -> None:
+        size = sites.shape[1]
+        self.weights = np.zeros(parents.shape, dtype=np.float32)
+        self.spread = np.zeros(size, dtype=np.float32)
+        arguments = (table, sites, parents, self.weights, self.spread)
+        parallel_map(
+            lambda span: gaussian.neighbour_weights(*arguments, *span), spans(size, 8192), threads
+        )
+        self.parents = np.maximum(parents, 0)
+        theta_error, variance_error = self._errors(spectral, table, sites)
+        self.attrs: Attrs = {
+            "gaussian_generator": "vecchia",
+            "approximation": f"Gaussian fields condition on {parents.shape[1]} neighbours a site",
+            "theta_error": theta_error,
+            "variance_error": variance_error,
+        }
+        if not theta_error <= MOST_THETA_ERROR:
+            warn(
+                f"On this many sites the Gaussian fields are approximate, and for so smooth a "
+                f"process θ(h) errs by up to {theta_error:.3f}. Use a coarser grid or a nugget.",
+                ConvergenceWarning,
+            )
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        batches = [
+            gaussian.neighbour_fields(self.parents, self.weights, self.spread, int(seed))
+            for seed in rng.integers(2**63, size=max(-(-count // self.batch), 1))
+        ]
+        return (batches[0] if len(batches) == 1 else np.concatenate(batches))[:count]
+
+    def _errors(self, spectral: Spectral, table: Table, sites: Floats) -> tuple[float, float]:
+        """The worst errors in θ and in the variance, computed exactly for pairs at all scales."""
+        size = sites.shape[1]
+        theta_error = variance_error = 0.0
+        for site in np.linspace(size // 7, size - 1, 6).astype(int):
+            g = table.between(sites[:, site : site + 1], sites)[0]
+            distance = np.linalg.norm(sites - sites[:, site : site + 1], axis=0)
+            others = np.argsort(distance)[np.geomspace(1, size - 1, 10).astype(int)]
+            made = np.array([self._variance({site: 1, other: -1}) / 2 for other in others])
+            errors = spectral.extremal_coefficient(made) - spectral.extremal_coefficient(g[others])
+            theta_error = max(theta_error, float(np.abs(errors).max()))
+            if spectral.student:
+                variance_error = max(variance_error, abs(self._variance({site: 1}) - 1))
+            else:
+                variance_error = max(variance_error, float(np.abs(made / g[others] - 1).max()))
+        return theta_error, variance_error
+
+    def _variance(self, terms: dict[int, int]) -> float:
+        contrast = np.zeros(len(self.spread))
+        contrast[list(terms)] = list(terms.values())
+        return gaussian.contrast_variance(self.parents, self.weights, self.spread, contrast)

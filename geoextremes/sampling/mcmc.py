@@ -1,0 +1,99 @@
+"""Runs partition chains: burns them in, thins them by their measured memory, and judges them."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from geoextremes._errors import ConvergenceWarning, warn
+from geoextremes._runtime import parallel_map, stop_if_interrupted
+from geoextremes._types import Attrs, Floats, Ints
+from geoextremes.sampling.chains import effective_size, rhat
+
+# Fixed, so that a seed's result does not depend on the threads.
+CHAINS = 4
+STATISTICS = 3
+FIRST_SWEEPS = 48
+# A pilot run is trusted once it is this many autocorrelation times long.
+PILOT_TIMES = 20
+GOOD_RHAT = 1.05
+# The sweeps of each chain that are kept for the diagnostics.
+MOST_TRACED = 2**16
+
+
+class Chain(Protocol):
+    def advance(self, trace: Floats) -> None: ...
+
+    def labels(self) -> Ints: ...
+
+
+class ChainRun:
+    """Chains after burn-in. `burst` sweeps take well under a second; a pilot stage stops growing
+    at `most_sweeps`."""
+
+    def __init__(self, chains: Sequence[Chain], burst: int, most_sweeps: int, threads: int) -> None:
+        self.chains, self.burst, self.threads = chains, max(burst, 1), threads
+        sweeps = FIRST_SWEEPS
+        self._run(sweeps // 2)
+        self.trace = self._run(sweeps)
+        while not self.settled and sweeps < most_sweeps:
+            # The older part of the trace becomes burn-in.
+            self.trace = np.hstack([self.trace[:, sweeps // 2 :], self._run(sweeps)])
+            sweeps = self.trace.shape[1]
+        self.thinning = min(math.ceil(self.memory), max(sweeps // PILOT_TIMES, 2))
+
+    @property
+    def memory(self) -> float:
+        """The longest autocorrelation time among the statistics, in sweeps."""
+        return max(part.size / effective_size(part) for part in self.trace.transpose(2, 0, 1))
+
+    @property
+    def rhat(self) -> float:
+        return max(rhat(part) for part in self.trace.transpose(2, 0, 1))
+
+    @property
+    def settled(self) -> bool:
+        return self.rhat < 1.03 and self.trace.shape[1] >= PILOT_TIMES * self.memory
+
+    def _advance(self, chain: Chain, sweeps: int) -> Floats:
+        trace = np.empty((sweeps, STATISTICS))
+        for start in range(0, sweeps, self.burst):
+            stop_if_interrupted()
+            chain.advance(trace[start : start + self.burst])
+        return trace
+
+    def _run(self, sweeps: int) -> Floats:
+        return np.stack(parallel_map(lambda c: self._advance(c, sweeps), self.chains, self.threads))
+
+    def collect(self, n: int, observe: Callable[[Any], Any]) -> list[Any]:
+        """`observe(chain)` for n thinned states, taken from the chains in turn."""
+        each = math.ceil(n / len(self.chains))
+
+        def run(chain: Chain) -> tuple[list[Any], Floats]:
+            states, traces = [], []
+            for draw in range(each):
+                trace = self._advance(chain, self.thinning)
+                states.append(observe(chain))
+                if draw * self.thinning < MOST_TRACED:
+                    traces.append(trace)
+            return states, np.concatenate(traces)
+
+        states, traces = zip(*parallel_map(run, self.chains, self.threads), strict=True)
+        self.trace = np.hstack([self.trace, np.stack(traces)])
+        return [state for turn in zip(*states, strict=True) for state in turn][:n]
+
+    def judge(self, n: int) -> Attrs:
+        """The diagnostics of n collected draws, with a warning when they are poor."""
+        agreement = self.rhat
+        # The share of a first-order autoregression with this memory that thinning leaves.
+        share = math.tanh(self.thinning * math.atanh(min(1 / self.memory, 1 - 1e-12)))
+        effective = min(n, max(n * share, len(self.chains)))
+        if agreement > GOOD_RHAT or share < 0.25:
+            warn(
+                f"The partition chains mixed poorly: R-hat is {agreement:.2f}, and {n:,} draws are "
+                f"worth about {effective:,.0f} independent ones. Check the station values; a "
+                "nugget, a lower smooth or fewer stations mix faster.",
+                ConvergenceWarning,
+            )
+        return {"rhat": agreement, "effective_size": float(effective), "thinning": self.thinning}

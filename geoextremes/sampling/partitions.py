@@ -1,0 +1,153 @@
+"""Steps 1 and 2 at the stations: which storms hit which, and the storms' values at all of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoextremes._checks import check_choice, check_memory
+from geoextremes._errors import ConvergenceWarning, InputError, warn
+from geoextremes._ext import partitions, qmc
+from geoextremes._ext.augmented import AugmentedChain
+from geoextremes._runtime import serial_blas, stream
+from geoextremes._types import Attrs, Floats, Ints
+from geoextremes.sampling.augmented import Tables
+from geoextremes.sampling.exact import MOST_EXACT, PartitionLaw
+from geoextremes.sampling.mcmc import CHAINS, ChainRun
+from geoextremes.sampling.stations import ExtremalFunctions, Stations
+from geoextremes.sampling.truncated import draw_below
+
+MOST_STATIONS = {"auto": np.inf, "exact": MOST_EXACT, "gibbs": 64, "augmented": np.inf}
+AUTO_EXACT = 10
+# Up to here `auto` tries the Gibbs sampler when the augmented one does not settle.
+AUTO_GIBBS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Partitions:
+    """Restricted-growth labels of shape (n, k), and block counts of shape (chains, steps)."""
+
+    labels: Ints
+    trace: Floats
+    attrs: Attrs
+    functions: ExtremalFunctions | None = None
+
+
+def draw_partitions(
+    stations: Stations, n: int, method: str, seed: int, threads: int, functions: bool = False
+) -> Partitions:
+    """n partitions. The augmented method also returns its `functions` on request."""
+    k = len(stations)
+    if k > MOST_STATIONS[check_choice("method", method, MOST_STATIONS)]:
+        raise InputError(
+            f"method={method!r} takes at most {MOST_STATIONS[method]} stations; got {k}. "
+            "Use 'augmented' or 'auto'."
+        )
+    check_memory(n * (16.0 * k + 200), f"{n:,} partitions of {k} stations", "Lower n.")
+    _ = stations.factor  # A singular set of stations is refused here, whatever the method.
+    if method == "exact" or (method == "auto" and k <= AUTO_EXACT):
+        return _exact(stations, n, seed, threads)
+    if method != "gibbs":
+        run = _augmented_run(stations, seed, threads)
+        if method == "augmented" or run.settled or k > AUTO_GIBBS:
+            return _augmented(run, n, functions)
+    return _gibbs(stations, n, seed, threads)
+
+
+def draw_functions(
+    stations: Stations, n: int, seed: int, threads: int, method: str = "auto"
+) -> tuple[ExtremalFunctions, Attrs]:
+    """n draws of the extremal functions at the stations, and how they were made."""
+    drawn = draw_partitions(stations, n, method, seed, threads, functions=True)
+    if drawn.functions is not None:
+        return drawn.functions, drawn.attrs
+    with serial_blas():
+        return _complete(stations, drawn.labels, stream(seed, "truncated")), drawn.attrs
+
+
+def _exact(stations: Stations, n: int, seed: int, threads: int) -> Partitions:
+    law = PartitionLaw(stations, len(stations), 1e-3, threads)
+    labels = law.draw(n, stream(seed, "exact"))
+    _check_weights(law.error, 0.01)
+    attrs: Attrs = {"partition_method": "exact", "weight_error": law.error}
+    return Partitions(labels, labels.max(axis=1)[None] + 1.0, attrs)
+
+
+def _check_weights(error: float, most: float) -> None:
+    if not error <= most:
+        warn(
+            f"The partition weights have a relative error of {error:.2g}. The augmented method "
+            "needs no weights.",
+            ConvergenceWarning,
+        )
+
+
+def _chain_seeds(seed: int, name: str) -> list[tuple[bool, int]]:
+    """Half of the chains start from one block, and half from singletons."""
+    seeds = stream(seed, name).integers(2**63, size=CHAINS)
+    return [(chain % 2 == 1, int(own)) for chain, own in enumerate(seeds)]
+
+
+def _recoded(labels: list[Ints]) -> Ints:
+    codes = np.array(labels, dtype=np.int32)
+    partitions.recode(codes)
+    return codes
+
+
+def _gibbs(stations: Stations, n: int, seed: int, threads: int) -> Partitions:
+    event = (stations.variogram, stations.values, stations.spectral.dof)
+    shared = int(stream(seed, "weights").integers(2**63))
+    tolerance, points = (1e-3, 2048) if len(stations) <= AUTO_EXACT else (1e-2, 512)
+    chains = [
+        partitions.GibbsChain(*event, singletons, own, shared, tolerance, points)
+        for singletons, own in _chain_seeds(seed, "gibbs")
+    ]
+    run = ChainRun(chains, 2000 // len(stations) ** 2, 200_000 // len(stations) ** 2, threads)
+    labels = _recoded(run.collect(n, partitions.GibbsChain.labels))
+    error = max(chain.weight_error() for chain in chains)
+    _check_weights(error, 0.1)
+    attrs: Attrs = {"partition_method": "gibbs", "weight_error": error}
+    return Partitions(labels, run.trace[..., 0], attrs | run.judge(n))
+
+
+def _augmented_run(stations: Stations, seed: int, threads: int) -> ChainRun:
+    tables, k = Tables(stations), len(stations)
+    chains = [AugmentedChain(tables, *start) for start in _chain_seeds(seed, "augmented")]
+    return ChainRun(chains, 400_000 // k**2, max(min(1_000_000 // k, 20_000), 500), threads)
+
+
+def _augmented(run: ChainRun, n: int, with_functions: bool) -> Partitions:
+    functions = None
+    if with_functions:
+        states = run.collect(n, lambda chain: (chain.labels(), *chain.state()))
+        labels, values, scales = map(list, zip(*states, strict=True))
+        offsets = np.cumsum([0, *map(len, scales)])
+        functions = ExtremalFunctions(np.concatenate(values), np.concatenate(scales), offsets)
+    else:
+        labels = run.collect(n, AugmentedChain.labels)
+    attrs: Attrs = {"partition_method": "augmented"}
+    return Partitions(_recoded(labels), run.trace[..., 0], attrs | run.judge(n), functions)
+
+
+def _complete(stations: Stations, labels: Ints, rng: np.random.Generator) -> ExtremalFunctions:
+    """Draw each block's function below the other stations; equal blocks are drawn together."""
+    k, dof = len(stations), stations.spectral.dof
+    offsets = np.r_[0, np.cumsum(labels.max(axis=1) + 1)]
+    blocks = np.zeros(offsets[-1], dtype=np.uint64)
+    bits = np.uint64(1) << np.arange(k, dtype=np.uint64)
+    for station, bit in enumerate(bits):
+        blocks[offsets[:-1] + labels[:, station]] |= bit
+    values = np.tile(stations.values, (len(blocks), 1))
+    order = np.argsort(blocks, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1):
+        member = (blocks[rows[0]] & bits > 0).astype(np.uint8)
+        if not member.all():
+            covariance, upper, block_dof, scale = qmc.block_law(
+                stations.variogram, stations.values, dof, member
+            )
+            drawn = draw_below(covariance, upper, block_dof, len(rows), rng)
+            values[np.ix_(rows, member == 0)] += scale * (drawn - upper)
+    scales = np.ones(len(values))
+    if stations.spectral.student:
+        squares = np.einsum("ij,ij->i", values @ stations.precision, values)
+        scales = np.sqrt(squares / rng.chisquare(dof + k, len(values)))
+    return ExtremalFunctions(values, scales, offsets)

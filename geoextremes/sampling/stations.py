@@ -1,0 +1,102 @@
+"""The conditioning event, and the linear algebra of its stations."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from geoextremes._errors import InputError, SiteError
+from geoextremes._runtime import serial_blas
+from geoextremes._types import Floats, Ints
+from geoextremes.sampling.spectral import Spectral
+
+MOST_STATIONS = 5000
+# A station with less of its variance left, given the others, is lost in rounding errors.
+LEAST_VARIANCE = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Stations:
+    """Distinct isotropic coordinates and their unit Fréchet values."""
+
+    spectral: Spectral
+    sites: Floats
+    frechet: Floats
+
+    def __post_init__(self) -> None:
+        if len(self) > MOST_STATIONS:
+            raise InputError(
+                f"{len(self):,} stations are too many to condition on; the limit is "
+                f"{MOST_STATIONS:,}. Keep those in and around the region of interest."
+            )
+
+    def __len__(self) -> int:
+        return len(self.sites)
+
+    @cached_property
+    def values(self) -> Floats:
+        """The values on the Gaussian scale."""
+        return self.spectral.to_gaussian(self.frechet)
+
+    @cached_property
+    def variogram(self) -> Floats:
+        return self.spectral.between(self.sites, self.sites)
+
+    @cached_property
+    def factor(self) -> Floats:
+        """The Cholesky factor of W. A log-Gaussian W is given unit variance at the first station,
+        a constant that its increments never see."""
+        covariance = self.spectral.covariance(self.sites) + (not self.spectral.student)
+        with serial_blas():
+            factor, failed = linalg.lapack.dpotrf(covariance, lower=True, clean=True)
+        left = np.diag(factor) ** 2 / np.diag(covariance)
+        lost = [failed - 1] if failed else np.flatnonzero(left < LEAST_VARIANCE)
+        if len(lost):
+            raise SiteError(
+                "The process is so smooth that the other stations fix the values at {sites}, so "
+                "it cannot be conditioned on them all. Add a nugget, lower smooth, or leave "
+                "those out.",
+                lost,
+            )
+        return np.ascontiguousarray(factor)
+
+    @cached_property
+    def precision(self) -> Floats:
+        """The inverse covariance of W, or of its increments (then its rows sum to 0)."""
+        with serial_blas():
+            whitener = linalg.solve_triangular(self.factor, np.eye(len(self)), lower=True)
+            kept = whitener if self.spectral.student else whitener[1:]
+            return kept.T @ kept
+
+    @property
+    def drift(self) -> Floats:
+        """What a function's mean lacks at each station: it is W − drift, but for a constant."""
+        return np.zeros(len(self)) if self.spectral.student else self.variogram[0]
+
+    def krige(self, g: Floats) -> tuple[Floats, Floats, Floats]:
+        """A function at sites with the semivariogram g, of shape (sites, stations), given its
+        values f at the stations: its mean is weights @ f + shift, with the returned spread."""
+        if self.spectral.student:
+            covariance, variance = 1 - g, 1.0
+        else:
+            covariance, variance = g[:, :1] + self.drift - g + 1, 2 * g[:, 0] + 1
+        white = linalg.solve_triangular(self.factor, covariance.T, lower=True, check_finite=False)
+        weights = linalg.solve_triangular(
+            self.factor, white, lower=True, trans="T", check_finite=False
+        ).T
+        spread = np.sqrt(np.maximum(variance - np.einsum("ij,ij->j", white, white), 0))
+        shift = np.zeros(len(g)) if self.spectral.student else weights @ self.drift - g[:, 0]
+        return weights, shift, spread
+
+
+@dataclass(frozen=True, eq=False)
+class ExtremalFunctions:
+    """Draws of the functions that hit the stations: draw r holds rows offsets[r]:offsets[r + 1].
+
+    Given its scale (1 for the log-Gaussian kind), a function is Gaussian.
+    """
+
+    values: Floats
+    scales: Floats
+    offsets: Ints
