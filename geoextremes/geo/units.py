@@ -53,8 +53,8 @@ _SPELLINGS = {
 }
 _PERIOD_SPELLINGS = {"s": "s|sec|second", "min": "min|minute", "h": "h|hr|hour", "day": "d|day"}
 _FRACTIONS = {
-    "0.1": r"0[.,]1|1/10|tenths?(ofan?|of)?",
-    "0.01": r"0[.,]01|1/100|hundredths?(ofan?|of)?",
+    "0.1": r"0[.,]1|1/10|(ten|10)ths?(ofan?|of)?|tienden?|zehntel|dixiemesde|decimasde",
+    "0.01": r"0[.,]01|1/100|(hundred|100)ths?(ofan?|of)?",
 }
 
 

@@ -1,0 +1,73 @@
+"""`geoextremes maxima`: station files to one clean table of block maxima."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from geoextremes._errors import InputError, listing
+from geoextremes.cli import reading
+
+HELP = "turn daily or hourly station files into a table of annual or seasonal maxima"
+
+# Each of these goes to block_maxima under its own name, if it is given.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "start_month": {"type": int, "metavar": "M", "help": "first month of the year, 10 for October"},
+    "season": {"help": "part of the year, such as JJA, Nov-Mar or 11-3"},
+    "minima": {"action": "store_true", "help": "take the smallest values"},
+    "duration": {"metavar": "LENGTH", "help": "sliding totals, such as 3d or 6h"},
+    "daily": {"action": "store_true", "help": "first add hours up to fixed days"},
+    "average": {"action": "store_true", "help": "means instead of totals"},
+    "day_start": {"type": int, "metavar": "HOUR", "help": "the hour at which a day starts"},
+    "stamps": {"choices": ("start", "end"), "help": "which end of its step a time marks"},
+    "step": {"metavar": "LENGTH", "help": "spacing of the series, such as 1h or 7d"},
+    "min_coverage": {"type": float, "metavar": "SHARE", "help": "least share of a block (0.9)"},
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
+    parser.add_argument("input", nargs="+", help="station files, or a folder of them")
+    parser.add_argument("--out", metavar="FILE", help="CSV to write; by default standard output")
+    group = parser.add_argument_group("blocks")
+    for name, settings in _OPTIONS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", default=None, **settings)
+    reading.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Read, take maxima, and write them. A table of maxima is only tidied."""
+    from geoextremes.geo.block_tables import spell_years
+    from geoextremes.geo.maxima import block_maxima
+    from geoextremes.geo.writing import print_table, write_table
+
+    _check_out(args)
+    options = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
+    args.explain = True
+    table = reading.read(args.input, args)
+    if "year" not in table:
+        table = block_maxima(table, **options)
+    elif idle := [f"--{name.replace('_', '-')}" for name in options if name != "minima"]:
+        raise InputError(f"The table holds one value a year already. Drop {listing(idle)}.")
+    elif args.minima:
+        table.attrs["minima"] = 1
+    # The warning of block_maxima names the first ten.
+    for station, years in list(table.attrs.get("dropped", {}).items())[10:]:
+        print(f"Also dropped: {station} ({spell_years(years)})", file=sys.stderr)
+    if table.empty:
+        raise InputError("No block is complete enough. Lower --min-coverage, or name a --season.")
+    if args.out is None:
+        print_table(table, sys.stdout)
+    else:
+        write_table(table, args.out)
+        print(f"Wrote {len(table):,} rows to {args.out}", file=sys.stderr)
+
+
+def _check_out(args: argparse.Namespace) -> None:
+    if args.out is None:
+        return
+    out = Path(args.out).expanduser().resolve()
+    if out in [Path(name).expanduser().resolve() for name in [*args.input, args.locations] if name]:
+        raise InputError(f"--out {args.out} is one of the inputs. Choose another name.")
+    if out.suffix.lower() in (".nc", ".xlsx", ".xls", ".tif", ".json", ".parquet"):
+        raise InputError(f"The table is written as CSV, so {args.out} should end in .csv.")

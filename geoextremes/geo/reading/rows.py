@@ -1,0 +1,100 @@
+"""Rows that are not data, and the choice of rows by the user."""
+
+import numpy as np
+import pandas as pd
+
+from geoextremes._errors import InputError, listing, warn
+from geoextremes._types import Bools
+from geoextremes.geo.reading import aliases
+from geoextremes.geo.reading.layout import is_rule
+from geoextremes.geo.reading.numbers import as_text, distinct, without_unused
+from geoextremes.geo.reading.request import Request, Sheet, option
+from geoextremes.geo.reading.roles import find_column, no_such_column
+
+_FOOTER_ROWS = 20
+
+
+def keep(sheet: Sheet, wanted: Bools) -> None:
+    """Narrow a sheet to some of its rows."""
+    if wanted.all():
+        return
+    sheet.cells = sheet.cells[wanted].copy(deep=False)
+    for name in sheet.cells.select_dtypes("category"):
+        sheet.cells[name] = without_unused(sheet.cells[name].array)
+
+
+def drop_clutter(sheet: Sheet) -> None:
+    """Drop empty rows, comments, rules, repeated headers, and notes and totals at the foot."""
+    cells = sheet.cells
+    first = cells.columns[0]
+    codes, texts = distinct(cells.iloc[:, 0].iloc[: len(cells) * (cells[first].dtype != "float64")])
+    clutter = np.zeros(len(cells), dtype=bool)
+    if len(codes):
+        marked = [
+            text == first or text.startswith(("# ", "```")) or is_rule([text]) for text in texts
+        ]
+        clutter = np.array(marked)[codes]
+        blank = np.flatnonzero(np.array([not text for text in texts])[codes])
+    else:
+        blank = np.flatnonzero(cells[first].isna())
+    for name in cells.columns[1:]:
+        if len(blank):
+            codes, texts = distinct(cells[name].iloc[blank])
+            blank = blank[np.array([not text for text in texts])[codes]]
+    clutter[blank] = True
+    clutter[_footer(sheet, np.flatnonzero(~clutter)[-_FOOTER_ROWS:].tolist())] = True
+    keep(sheet, ~clutter)
+    if sheet.cells.empty:
+        raise InputError("it has a header but no rows of data.")
+
+
+def _footer(sheet: Sheet, last: list[int]) -> list[int]:
+    tail = sheet.cells.iloc[last, :50].astype(object).fillna("").to_numpy()
+    rows = [[text for text in map(as_text, row) if text] for row in tail]
+    starts = [row[0] if row else "" for row in rows]
+    dropped = []
+    for position, row, start in list(zip(last, rows, starts, strict=True))[:0:-1]:
+        is_summary = aliases.SUMMARY.fullmatch(aliases.key(start)) and starts.count(start) == 1
+        is_note = " " in start and not any(text[:1] in "0123456789-+." for text in row)
+        if not (is_summary or (is_note and len(row) < min(3, sheet.cells.shape[1] - 1))):
+            break
+        if is_summary:
+            line = f"{sheet.row_word} {sheet.cells.index[position]}"
+            warn(f"The row {start!r} ({line}) was left out as a summary of the rows above it.")
+        dropped.append(position)
+    return dropped
+
+
+def select(sheet: Sheet, name: str, wanted: object) -> None:
+    """Keep the rows in which a column has a value, or one of a list of values."""
+    choices = wanted if isinstance(wanted, list | tuple | set | range) else [wanted]
+    plain = {_comparable(as_text(choice)) for choice in choices}
+    codes, texts = distinct(sheet.cells[name])
+    matches = np.array([_comparable(text) in plain for text in texts])[codes]
+    if not matches.any():
+        held = listing(repr(text) for text in texts if text)
+        raise InputError(f"no row has {wanted!r} in column {name!r}, which holds {held}.")
+    keep(sheet, matches)
+    sheet.notes.append(f"rows with {name} = {wanted!r}")
+
+
+def _comparable(text: str) -> str | float:
+    return float(text) if text.replace(".", "", 1).isdecimal() else text.casefold()
+
+
+def apply_where(sheet: Sheet, request: Request) -> None:
+    """Keep the rows that the user asked for."""
+    for wanted, choice in request.where.items():
+        if not (name := find_column(sheet, wanted)):
+            raise no_such_column(sheet, "where", wanted)
+        select(sheet, name, choice)
+
+
+def refuse_mixture(column: pd.Series) -> None:
+    """Refuse a table that stacks several variables or durations."""
+    kinds = sorted(set(filter(None, distinct(column)[1])))
+    if len(kinds) > 1:
+        raise InputError(
+            f"its rows mix several kinds of {column.name!r}: {listing(kinds)}. Choose one with "
+            f"{option('where', {column.name: kinds[0]})[:-1]} {column.name}={kinds[0]})."
+        )

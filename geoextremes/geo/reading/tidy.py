@@ -1,0 +1,268 @@
+"""One sheet to a long table. Its text columns stay categorical until the checks are done."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoextremes._checks import check_memory
+from geoextremes._errors import InputError, listing, warn
+from geoextremes._types import Floats
+from geoextremes.geo import units
+from geoextremes.geo.reading import aliases, rows, stated
+from geoextremes.geo.reading import roles as casting
+from geoextremes.geo.reading.numbers import (
+    distinct,
+    labels,
+    numbers,
+    other_column,
+    without_codes,
+    without_unused,
+)
+from geoextremes.geo.reading.request import Request, Sheet, option
+from geoextremes.geo.reading.roles import PLACE_ROLES, TIME_ROLES, Roles
+from geoextremes.geo.reading.source import SPLIT_IT
+from geoextremes.geo.reading.when import read_when
+
+_RESERVED = {"station", "name", "time", "year", "date", "value", *PLACE_ROLES}
+_HIGH_CODES = (99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 99999.9, 999999, 32767, 1e20)
+
+
+def tidy(sheet: Sheet, request: Request, known: Collection[str]) -> pd.DataFrame:
+    """The long table of a sheet. `known` holds the ids of the locations file, if there is one."""
+    rows.drop_clutter(sheet)
+    rows.apply_where(sheet, request)
+    request = _choose_variable(sheet, request)
+    roles = casting.assign_roles(sheet, request)
+    if "variable" in roles:
+        rows.refuse_mixture(sheet.cells[roles["variable"]])
+    if "value" not in roles and request.layout != "wide":
+        casting.refuse_calendar_columns(sheet, roles)
+    if request.layout != "long" and (names := casting.time_columns(sheet, roles)):
+        table = _from_time_columns(sheet, roles, request, names)
+    elif request.layout != "long" and (
+        names := casting.station_columns(sheet, roles, request, known)
+    ):
+        table = _from_station_columns(sheet, roles, request, names)
+    elif request.layout == "wide":
+        raise InputError("a wide table needs years as column names, or a column of years or dates.")
+    else:
+        names = [roles.get("value") or casting.value_column(sheet, roles)]
+        table = _from_long(sheet, roles | {"value": names[0]}, request)
+    table = _dated_rows(table)
+    table["value"] = _without_missing(table["value"].to_numpy(), sheet, request)
+    table.attrs = sheet.attrs | _attrs(sheet, roles, request, names)
+    return table
+
+
+def _choose_variable(sheet: Sheet, request: Request) -> Request:
+    """In a file that stacks variables, `value` may name one of them instead of a column."""
+    wanted = request.roles.get("value")
+    stacks = [name for name in sheet.cells if (aliases.role_of(name) or "-")[0] == "variable"]
+    if not wanted or not stacks or casting.find_column(sheet, wanted):
+        return request
+    rows.select(sheet, stacks[0], wanted)
+    return replace(request, roles={r: name for r, name in request.roles.items() if r != "value"})
+
+
+def _from_long(sheet: Sheet, roles: Roles, request: Request) -> pd.DataFrame:
+    values = numbers(sheet, roles["value"], request, "value")
+    about = about_stations(sheet, roles, request, ~np.isnan(values))
+    when = read_when(sheet, roles, request, about["station"].codes, ~np.isnan(values))
+    sheet.notes.append(f"long table with {casting.describe(roles)}")
+    if "accumulation" in roles:
+        _report_accumulations(sheet, roles["accumulation"], request)
+    others = other_columns(sheet, roles, request)
+    return pd.DataFrame(about | when | {"value": values} | others, copy=False)
+
+
+def _from_time_columns(
+    sheet: Sheet, roles: Roles, request: Request, names: list[str]
+) -> pd.DataFrame:
+    values = _matrix(sheet, request, names).T
+    free = [name for name in sheet.cells if name not in {*names, *roles.values()}]
+    if not {"station", "name"} & set(roles) and free[:1] == [sheet.cells.columns[0]]:
+        roles = {"station": free[0]} | roles
+    about = about_stations(sheet, roles, request, ~np.isnan(values).all(axis=1))
+    about |= other_columns(sheet, roles, request, names)
+    headings = [str(aliases.year_of(name) or name) for name in names]
+    role = "year" if aliases.year_of(names[0]) else "time"
+    header = Sheet(pd.DataFrame({role: headings}), row_word="heading")
+    when = read_when(
+        header, {role: role}, request, np.zeros(len(names), int), np.ones(len(names), bool)
+    )
+    sheet.notes.append(
+        f"wide table with {casting.describe(roles)}, columns {names[0]} to {names[-1]}"
+    )
+    return _melt(about, when, values)
+
+
+def _from_station_columns(
+    sheet: Sheet, roles: Roles, request: Request, names: list[str]
+) -> pd.DataFrame:
+    values = _matrix(sheet, request, names)
+    roles = {role: name for role, name in roles.items() if role in TIME_ROLES}
+    needed = ~np.isnan(values).all(axis=0)
+    when = read_when(sheet, roles, request, np.zeros(len(needed), int), needed)
+    ids = [re.sub(r" \(column \d+\)$", "", name) for name in names]
+    ids = [aliases.BRACKETED.sub(lambda m: "" if units.recognise(m[1]) else m[0], n) for n in ids]
+    sheet.notes.append(f"wide table with {casting.describe(roles)}, stations {listing(names, 5)}")
+    if unread := [name for name in sheet.cells if name not in {*names, *roles.values()}]:
+        warn(f"The columns {listing(unread)} were not read as stations.")
+    return _melt({"station": labels(pd.Series(ids))}, when, values)
+
+
+def _matrix(sheet: Sheet, request: Request, names: list[str]) -> Floats:
+    check_memory(100 * len(names) * len(sheet.cells), "its long table", SPLIT_IT)
+    return np.array([numbers(sheet, name, request, "value") for name in names])
+
+
+def _melt(about: dict[str, Any], when: dict[str, Any], values: Floats) -> pd.DataFrame:
+    """Values on (station, time) as rows."""
+    station, time = np.divmod(np.arange(values.size), values.shape[1])
+    columns = {name: column[station] for name, column in about.items()}
+    columns |= {name: column[time] for name, column in when.items()}
+    table = pd.DataFrame(columns | {"value": values.ravel()}, copy=False)
+    return table.dropna(subset="value", ignore_index=True) if "year" in when else table
+
+
+def about_stations(sheet: Sheet, roles: Roles, request: Request, needed: Any) -> dict[str, Any]:
+    """The station, name and coordinates of each row: from its columns, or else the preamble."""
+    about = _columns_about(sheet, roles, request)
+    if "station" not in about:
+        found = {r: text for r, text in stated.facts(sheet).items() if r not in ("units", *about)}
+        if found:
+            single = Sheet(pd.DataFrame([found]), row_word="preamble", decimal=sheet.decimal)
+            first = np.zeros(len(sheet.cells), dtype=int)
+            above = _columns_about(single, {role: role for role in found}, request)
+            about = {role: column[first] for role, column in above.items()} | about
+            sheet.notes.append(f"{listing(found)} from the lines above the table")
+    if "station" not in about:
+        about = {"station": _unnamed_stations(sheet, about)} | about
+    if (nameless := about["station"].isna() & needed).any():
+        column = roles.get("station") or roles["name"]
+        raise InputError(
+            f"{sheet.place(column, int(nameless.argmax()))}, so its value has no station. Fill in "
+            "the station on every row."
+        )
+    names = [about[role].categories for role in ("station", "name") if role in about]
+    if sheet.guessed_encoding and (odd := [n for c in names for n in c if not n.isascii()]):
+        warn(
+            f"The file is not UTF-8, and was read as Windows-1252. If names such as {odd[0]!r} "
+            f"look wrong, give its {option('encoding')}."
+        )
+    return about
+
+
+def _columns_about(sheet: Sheet, roles: Roles, request: Request) -> dict[str, Any]:
+    about: dict[str, Any] = {}
+    if named := roles.get("station") or roles.get("name"):
+        about["station"] = labels(sheet.cells[named])
+    if "station" in roles and "name" in roles:
+        about["name"] = labels(sheet.cells[roles["name"]])
+    for role in (role for role in PLACE_ROLES if role in roles):
+        name = roles[role]
+        column = numbers(sheet, name, request, role)
+        column = without_codes(column, request, -99 if role == "lat" else -999)
+        if role == "altitude" and (unit := stated.unit_of(sheet, name)) in ("ft", "cm"):
+            column = units.convert(column, str(unit), "m")
+        if role in ("lon", "lat") and re.search(r"(?i)[(\[°_ ](w|s|west|south)\W*$", name):
+            column = -np.abs(column)
+        about[role] = column
+    return about
+
+
+def _unnamed_stations(sheet: Sheet, about: dict[str, Any]) -> pd.Categorical:
+    """Stations are numbered by place, unless the file holds one, which takes the file's name."""
+    place = pd.DataFrame({role: about[role] for role in PLACE_ROLES[:4] if role in about})
+    codes = np.zeros(len(sheet.cells), dtype=int)
+    if not place.empty:
+        codes = place.groupby(list(place), sort=False, dropna=False).ngroup().to_numpy()
+    names = (
+        [f"{sheet.stem}-{n + 1}" for n in range(codes.max() + 1)] if codes.any() else [sheet.stem]
+    )
+    sheet.notes.append(f"no station column: named {listing(names, 3)}")
+    return pd.Categorical.from_codes(codes, pd.Index(names, dtype=str))
+
+
+def other_columns(
+    sheet: Sheet, roles: Roles, request: Request, skipped: Collection[str] = ()
+) -> dict[str, Any]:
+    """The columns that have no place of their own in the table."""
+    used = {name for role, name in roles.items() if role not in ("variable", "accumulation")}
+    return {
+        f"{name}_file" if name in _RESERVED else name: other_column(sheet, name, request)
+        for name in sheet.cells
+        if name not in used and name not in skipped
+    }
+
+
+def _report_accumulations(sheet: Sheet, name: str, request: Request) -> None:
+    if count := int((numbers(sheet, name, request) > 1).sum()):
+        warn(
+            f"{count} values were gathered over more than one day (column {name!r}) and count as "
+            f"one day's. To leave them out, select rows with {option('where')}."
+        )
+
+
+def _dated_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """Rows without a station or a time have no value either, or they would have been refused."""
+    blank = table["station"].isna()
+    for name in {"time", "year"} & set(table):
+        blank |= table[name].isna()
+    table = table[~blank].reset_index(drop=True) if blank.any() else table
+    table["station"] = without_unused(table["station"].array)
+    if "year" in table:
+        table["year"] = table["year"].astype(np.int64)
+    return table
+
+
+def _without_missing(values: Floats, sheet: Sheet, request: Request) -> Floats:
+    prose = " ".join(cell for row in sheet.preamble for cell in row)
+    declared = re.findall(
+        r"(?i)missing(?: values?| data)?(?: code)?\W*?(?:is|=|:) *(-?[\d.]*\d)", prose
+    )
+    cleaned = without_codes(values, replace(request, missing=(*request.missing, *declared)), -99)
+    # High codes could be measurements, so they must stand far above everything else.
+    top = np.fmax.reduce(cleaned, initial=-np.inf)
+    if np.isclose(top, _HIGH_CODES, rtol=1e-7).any():
+        if top > 5 * cleaned[cleaned < top].max(initial=-np.inf) > 0:
+            warn(f"The value {top:g}, far above all others, was read as a code for no value.")
+            cleaned = np.where(cleaned == top, np.nan, cleaned)
+    if cleaned is not values and len(
+        codes := np.unique(values[np.isnan(cleaned) & ~np.isnan(values)])
+    ):
+        sheet.notes.append(f"missing code {listing(f'{code:g}' for code in codes)}")
+    return cleaned
+
+
+def _attrs(sheet: Sheet, roles: Roles, request: Request, names: list[str]) -> dict[str, Any]:
+    """The unit, the CRS and the kind of extreme."""
+    attrs: dict[str, Any] = {"precipitation": aliases.quantity_of(names[0]) == "precipitation"}
+    if "crs" in roles and (crs := constant(sheet, roles["crs"])):
+        attrs["crs"] = crs
+    if "extreme" in roles and constant(sheet, roles["extreme"]) == "minimum":
+        attrs["minima"] = True
+    found = {stated.unit_of(sheet, name) for name in names} - {None}
+    if len(found) > 1:
+        raise InputError(f"its columns are in different units ({listing(found)}). Use one.")
+    unit = found.pop() if found else constant(sheet, roles["units"]) if "units" in roles else None
+    name = names[0] if len(names) == 1 else "value"
+    unit = unit or sheet.attrs.get("units") or stated.unit_in_preamble(sheet, name)
+    if unit and request.units and units.normalise(unit) != request.units:
+        warn(
+            f"The file gives its unit as {unit!r}, and {option('units', request.units)} overrides it."
+        )
+    if unit := request.units or unit:
+        attrs["units"] = units.normalise(unit)
+    sheet.notes.append(f"unit {attrs.get('units', 'not stated')}")
+    return attrs
+
+
+def constant(sheet: Sheet, name: str) -> str | None:
+    """The one text of a column that describes the whole table."""
+    rows.refuse_mixture(sheet.cells[name])
+    return next(filter(None, distinct(sheet.cells[name])[1]), None)
