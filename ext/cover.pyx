@@ -31,13 +31,16 @@ cdef class CoverChain:
         by_row = blocks.tocsc()
         self.block_start = blocks.indptr.astype(np.int64)
         self.members = blocks.indices.astype(np.int64)
-        self.row_start, self.choices = by_row.indptr.astype(np.int64), by_row.indices.astype(np.int64)
+        self.row_start = by_row.indptr.astype(np.int64)
+        self.choices = by_row.indices.astype(np.int64)
+        # One bit for each row; beyond 64 rows it only rules blocks out.
         bits = np.uint64(1) << (blocks.indices % 64).astype(np.uint64)
         self.signatures = np.bitwise_or.reduceat(bits, blocks.indptr[: len(mass)])[by_row.indices]
         self.mass, self.cumulative = mass, np.cumsum(mass)
         cdef double total = mass.sum()
         # A Poisson count passes this room with a probability below 1e-20.
-        self.points = np.empty(blocks.shape[1] + <Py_ssize_t>(total + 10 * sqrt(total)) + 40, np.int64)
+        room = <Py_ssize_t>(total + 10 * sqrt(total)) + 40
+        self.points = np.empty(blocks.shape[1] + room, np.int64)
         self.covers = np.zeros(blocks.shape[1], np.int64)
         self.fitting, self.running = np.empty(len(mass), np.int64), np.empty(len(mass))
         gx_seed(&self.random, seed)

@@ -57,12 +57,13 @@ def hitting_matrix(
                 j = factor_of(&row, entry)
                 reached = row.values[entry] * bounds[j]
                 # An infinite bound belongs to a factor that no row feels.
-                if not reached < INFINITY:
-                    continue
-                most = reached if reached > most else most
-                if reached >= needed:
+                if needed <= reached < INFINITY:
                     hits[0, count], hits[1, count], shares[count] = i, j, reached / values[i]
-                    count += 1
+                    count, most = count + 1, max(most, reached)
+            if most == 0:
+                for entry in range(row.size):
+                    reached = row.values[entry] * bounds[factor_of(&row, entry)]
+                    most = reached if most < reached < INFINITY else most
         best[i] = most / values[i]
     return (*np.asarray(hits)[:, :count], np.asarray(shares)[:count], np.asarray(best))
 

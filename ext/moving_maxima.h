@@ -26,29 +26,30 @@ GX_DISPATCH static double gx_raise(double *field, const double *points, int64_t 
 }
 
 /* The values at one site of storms whose log peaks are a fourth plane; returns their sum. */
-GX_DISPATCH static double gx_storm_values(double *out, const double *storms, int64_t count,
+GX_DISPATCH static double gx_storm_values(float *out, const double *storms, int64_t count,
                                           const double *site, double cut) {
     double sum = 0;
     GX_SIMD_REDUCE(+ : sum) for (int64_t i = 0; i < count; i++) {
-        out[i] = gx_exp(gx_storm(storms, count, i, site, storms[3 * count + i], cut));
-        sum += out[i];
+        double value = gx_exp(gx_storm(storms, count, i, site, storms[3 * count + i], cut));
+        out[i] = (float)value;
+        sum += value;
     }
     return sum;
 }
 
 /* The mean number of storms that stay below the stations and pass 1 / inverse at the site. */
-GX_DISPATCH static double gx_excess(const double *loadings, const double *tails, int64_t count,
-                                    double inverse) {
-    double sum = 0;
+GX_DISPATCH static double gx_excess(const float *loadings, const float *tails, int64_t count,
+                                    float inverse) {
+    float sum = 0;
     GX_SIMD_REDUCE(+ : sum) for (int64_t i = 0; i < count; i++) {
-        double excess = loadings[i] * inverse - tails[i];
+        float excess = loadings[i] * inverse - tails[i];
         sum += excess > 0 ? excess : 0;
     }
     return sum;
 }
 
-GX_DISPATCH static double gx_share_above(const double *values, int64_t count, double level) {
-    int64_t above = 0;
+GX_DISPATCH static double gx_share_above(const float *values, int64_t count, float level) {
+    int32_t above = 0;
     for (int64_t i = 0; i < count; i++) above += values[i] > level;
     return (double)above / count;
 }

@@ -11,9 +11,9 @@ from random_numbers cimport gx_exponential, gx_random, gx_seed, gx_uniform
 cdef extern from "moving_maxima.h" nogil:
     double gx_storm(const double *, int64_t, int64_t, const double *, double, double)
     double gx_raise(double *, const double *, int64_t, int64_t, const double *, double)
-    double gx_storm_values(double *, const double *, int64_t, const double *, double)
-    double gx_excess(const double *, const double *, int64_t, double)
-    double gx_share_above(const double *, int64_t, double)
+    double gx_storm_values(float *, const double *, int64_t, const double *, double)
+    double gx_excess(const float *, const float *, int64_t, float)
+    double gx_share_above(const float *, int64_t, float)
 
 
 cdef struct Canvas:
@@ -115,10 +115,11 @@ cdef inline bint _stays_below(
     return True
 
 
+# Single precision is far finer than the mesh, and keeps a site's arrays in the first cache.
 cdef struct Law:
-    double *loadings
-    const double *tails
-    double *hits  # the largest hitting storm of each draw
+    float *loadings
+    const float *tails
+    float *hits  # the largest hitting storm of each draw
     int64_t nodes, draws
     double total
 
@@ -136,7 +137,7 @@ cdef double _quantile(Law *law, double q, double tails) noexcept nogil:
     for draw in range(law.draws):
         high = max(high, law.hits[draw])
     for _ in range(64):
-        if high <= low * (1 + 1e-6):
+        if high <= low * (1 + 1e-5):
             break
         middle = sqrt(low) * sqrt(high)
         if _exceedance(law, middle) > 1 - q:
@@ -149,7 +150,7 @@ cdef double _quantile(Law *law, double q, double tails) noexcept nogil:
 def pointwise(
     const double[:, ::1] sites,
     const double[:, ::1] nodes,
-    const double[::1] tails,
+    const float[::1] tails,
     const double[:, ::1] storms,
     const int64_t[::1] owners,
     Py_ssize_t draws,
@@ -168,8 +169,8 @@ def pointwise(
     """
     result = np.empty((arguments.shape[0], arguments.shape[1]))
     cdef double[:, ::1] out = result
-    cdef double[::1] loadings = np.empty(tails.shape[0]), hits = np.empty(draws)
-    cdef double[::1] values = np.empty(owners.shape[0])
+    cdef float[::1] loadings = np.empty(tails.shape[0], "f"), hits = np.empty(draws, "f")
+    cdef float[::1] values = np.empty(owners.shape[0], "f")
     cdef Law law = Law(&loadings[0], &tails[0], &hits[0], tails.shape[0], draws, 0)
     cdef double cut = extent * extent, all_tails = np.sum(tails)
     cdef Py_ssize_t i, index

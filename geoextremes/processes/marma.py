@@ -197,7 +197,8 @@ def _weights(ar: Sequence[float], ma: Sequence[float], error: float) -> Floats:
     """ψ by the model's own recursion, ψⱼ = max(θⱼ, φ₁ψⱼ₋₁, …, φₘψⱼ₋ₘ), cut by equation (30)."""
     order, largest = max(len(ar), 1), max(ar, default=0.0)
     psi = [1.0]
-    for lag in range(1, MOST_WEIGHTS):
+    hopeless = largest**MOST_WEIGHTS > error
+    for lag in range(1, 0 if hopeless else MOST_WEIGHTS):
         # Past the ma terms, each run of m weights is at most max φ times the run before it.
         beyond = order * max(psi[-order:]) * largest / (1 - largest)
         if lag > len(ma) and beyond <= 1e-3 * error:

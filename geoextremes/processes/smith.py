@@ -201,13 +201,15 @@ class DiscreteSmith(MaxLinearProcess):
 
     def _attrs(self, mesh: Mesh, condition: StormCondition | None) -> Attrs:
         error = _error(mesh)
-        note = f"a mesh stands in for the Smith model; extremal coefficients are within {error:.2g}"
-        if condition and self.tolerance:
-            note += f", and stations are matched within {self.tolerance:g} in log Fréchet value"
         attrs = condition.hits.attrs if condition else {"method": "exact max-linear sampling"}
+        note = (
+            f"a mesh stands in for the Smith model, with extremal coefficients within {error:.2g}"
+        )
+        if "approximation" in attrs:
+            note += f"; {attrs['approximation']}"
         return attrs | {
             "method": f"DiscreteSmith, {attrs['method']}",
-            "approximate": f"yes: {note}",
+            "approximation": note,
             "discretization_error": error,
             "mesh": self.mesh,
             "extent": self.extent,

@@ -87,7 +87,7 @@ class StormMaps:
         squared = cdist(self.stations[near], centres, "sqeuclidean")
         shares = peak - 0.5 * squared - np.log(self.ceilings[near, None])
         tails = np.exp(shares.max(axis=0, where=squared <= extent**2, initial=-np.inf))
-        return planes(centres, peak), tails
+        return planes(centres, peak), tails.astype(np.float32)
 
     def _hitting_storms(self, cube: Ints) -> tuple[Floats, Ints]:
         """The storms that may be the largest of their draw somewhere in a cube, and their draws."""

@@ -13,7 +13,7 @@ from scipy import sparse
 from geoextremes._checks import check_memory
 from geoextremes._errors import ConvergenceWarning, SiteError, warn
 from geoextremes._ext.cover import CoverChain
-from geoextremes._runtime import parallel_map, stream
+from geoextremes._runtime import parallel_map, stop_if_interrupted, stream
 from geoextremes._types import Attrs, Floats, Ints
 from geoextremes.sampling.chains import effective_size, rhat
 from geoextremes.sampling.hitting import check_reached
@@ -62,17 +62,26 @@ class Segments:
         kept, keys = kept[order], keys[order]
         self.starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
         self.factors, self.low, self.high = factors[kept], low[kept], high[kept]
-        leaders = kept[self.starts]
-        self.blocks = _runs(rows, firsts[leaders], leaders + 1, len(values))
+        self.rows, self.shares, self.size = rows, shares, len(values)
+        self.firsts, self.lasts = firsts[kept], kept
+        self.blocks = self.reached(self.starts)
         self.mass = np.add.reduceat(self.high - self.low, self.starts)
 
-    def draw(self, blocks: Ints, rng: np.random.Generator) -> tuple[Ints, Floats]:
-        """A factor, and the tail of its value, for a point in each of the blocks."""
+    def reached(self, segments: Ints) -> sparse.csr_array:
+        """A row for each segment: the sites of its block, and its factor's share at each."""
+        lengths = self.lasts[segments] + 1 - self.firsts[segments]
+        ends = np.cumsum(lengths)
+        check_memory(40.0 * ends[-1], "Matching these sites", "Lower n or the tolerance.")
+        entries = np.arange(ends[-1]) + np.repeat(self.lasts[segments] + 1 - ends, lengths)
+        parts = self.shares[entries], self.rows[entries], np.r_[0, ends]
+        return sparse.csr_array(parts, shape=(len(segments), self.size))
+
+    def draw(self, blocks: Ints, rng: np.random.Generator) -> Ints:
+        """The segment of a point in each of the blocks."""
         sizes = np.diff(self.starts, append=len(self.factors))
         cumulative = np.cumsum((self.high - self.low) / np.repeat(self.mass, sizes))
         picks = np.searchsorted(cumulative, blocks + rng.random(len(blocks)))
-        picks = picks.clip(self.starts[blocks], (self.starts + sizes - 1)[blocks])
-        return self.factors[picks], rng.uniform(self.low[picks], self.high[picks])
+        return picks.clip(self.starts[blocks], (self.starts + sizes - 1)[blocks])
 
     def greedy_cover(self, scores: Floats) -> Ints:
         """Blocks that cover all sites: the best one for each site that is still bare."""
@@ -90,15 +99,6 @@ class Segments:
 
     def members(self, block: int) -> Ints:
         return self.blocks.indices[self.blocks.indptr[block] : self.blocks.indptr[block + 1]]
-
-
-def _runs(rows: Ints, starts: Ints, stops: Ints, size: int) -> sparse.csr_array:
-    """The matrix with a row for each run rows[start:stop]."""
-    ends = np.cumsum(stops - starts)
-    check_memory(40.0 * ends[-1], "Matching these sites", "Lower the tolerance, or drop sites.")
-    members = rows[np.arange(ends[-1]) + np.repeat(stops - ends, stops - starts)]
-    parts = np.ones(len(members), dtype=bool), members, np.r_[0, ends]
-    return sparse.csr_array(parts, shape=(len(starts), size))
 
 
 class WindowHits:
@@ -120,14 +120,17 @@ class WindowHits:
         covers, self.trace = _run_chains(segments, tolerance, n, seed, threads)
         counts = np.array([len(cover) for cover in covers])
         self.width = int(counts.max())
-        self.blocks, self.used = segments.blocks, np.arange(self.width) < counts[:, None]
-        self.covers = np.concatenate(covers)
+        rng = stream(seed, "points")
+        picks = segments.draw(np.concatenate(covers), rng)
+        self.reached, self.used = segments.reached(picks), np.arange(self.width) < counts[:, None]
         # Draws with fewer points are padded with zeros.
         self.factors, self.values = np.zeros(self.used.shape, np.int64), np.zeros(self.used.shape)
-        self.factors[self.used], tails = segments.draw(self.covers, stream(seed, "points"))
+        self.factors[self.used] = segments.factors[picks]
+        tails = rng.uniform(segments.low[picks], segments.high[picks])
         self.values[self.used] = law.inverse_tail(tails)
         self.attrs: Attrs = {
             "method": "max-linear sampling within a tolerance, by Markov chains",
+            "approximation": f"values are matched within {tolerance:g} in log Fréchet value",
             "tolerance": tolerance,
             "rhat": rhat(self.trace),
             "effective_size": effective_size(self.trace),
@@ -135,14 +138,14 @@ class WindowHits:
 
     @property
     def labels(self) -> Ints:
-        """Each site goes with the largest block that holds it, and then with the earliest."""
-        sizes = np.diff(self.blocks.indptr)
-        labels = np.empty((len(self.used), self.blocks.shape[1]), dtype=np.int64)
-        covers = np.split(self.covers, np.cumsum(self.used.sum(axis=1))[:-1])
-        for row, cover in zip(labels, covers, strict=True):
-            for block in cover[np.argsort(-sizes[cover], kind="stable")][::-1]:
-                start = self.blocks.indptr[block]
-                row[self.blocks.indices[start : start + sizes[block]]] = block
+        """Which sites have their largest value from the same factor, in restricted-growth form."""
+        entries, factors = self.reached.tocoo(), self.factors[self.used]
+        heights = entries.data * (self.values[self.used] / self.bounds[factors])[entries.row]
+        cells = np.nonzero(self.used)[0][entries.row] * entries.shape[1] + entries.col
+        order = np.lexsort((heights, cells))
+        highest = order[np.diff(cells[order], append=-1) != 0]
+        labels = factors[entries.row[highest]].reshape(len(self.used), -1)
+        for row in labels:
             _, first, inverse = np.unique(row, return_index=True, return_inverse=True)
             row[:] = np.argsort(np.argsort(first))[inverse]
         return labels
@@ -188,9 +191,14 @@ def _run_chains(
 
 
 def _advance(chains: list[CoverChain], steps: int, draws: int, threads: int) -> list[Ints]:
-    """At least so many draws from every chain, interleaved. Short pieces let Ctrl-C through."""
-    covers: list[Ints] = []
-    for _ in range(math.ceil(draws / 20)):
-        pieces = parallel_map(lambda c: [c.advance(steps) for _ in range(20)], chains, threads)
-        covers += [cover for step in zip(*pieces, strict=True) for cover in step]
-    return covers
+    """So many draws from every chain, interleaved."""
+
+    def run(chain: CoverChain) -> list[Ints]:
+        covers = []
+        for _ in range(draws):
+            stop_if_interrupted()
+            covers.append(chain.advance(steps))
+        return covers
+
+    runs = parallel_map(run, chains, threads)
+    return [cover for step in zip(*runs, strict=True) for cover in step]
