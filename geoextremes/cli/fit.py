@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.out is not None:
         output.check_path("--out", args.out, (".json",), args)
-    fit = fitting.fit(reading.read(args.input, args), args)
+    fit = fitting.fit(fitting.read_table(args), args)
     if args.out is not None:
         fit.model.save(args.out)
     print(fit.summary(), flush=True)

@@ -1,9 +1,11 @@
 """The options of every command that fits a model."""
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geoextremes._errors import InputError
+from geoextremes.cli import reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=_PROCESSES,
         default=_PROCESSES[0],
         metavar="NAME",
-        help=f"{', '.join(_PROCESSES[:-1])}, or none for trend surfaces alone (default: %(default)s)",
+        help=f"{', '.join(_PROCESSES[:-1])}, or none (surfaces alone); default %(default)s",
     )
     add("--loc", default="1", metavar="FORMULA", help="GEV location, such as 'x + y + altitude'")
     add("--scale", default="1", metavar="FORMULA", help="GEV scale; each formula is 1 by default")
@@ -54,6 +56,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-distance", type=float, metavar="KM", help="leave out pairs farther apart")
     add("--min-years", type=int, default=5, metavar="N", help="leave out shorter records")
     add("--minima", action="store_true", help="the values are block minima")
+
+
+def read_table(args: argparse.Namespace) -> "pd.DataFrame":
+    """The input of a command that needs the data, for which a saved model will not do."""
+    if any(Path(name).suffix.lower() == ".json" for name in args.input):
+        raise InputError(
+            "A .json input is taken for a saved model, which holds no data. Give the table of "
+            "maxima, with the options that describe the model."
+        )
+    return reading.read(args.input, args)
 
 
 def fit(table: "pd.DataFrame", args: argparse.Namespace) -> "Fit":

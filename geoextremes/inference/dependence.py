@@ -111,11 +111,13 @@ class Dependence:
 
     def process(self, theta: Floats) -> Any:
         """The process at these coordinates; InputError if there is none."""
-        values = list(map(unlink, self.names, self.offset + self.unit * theta))
-        low, high = self.limits.T
-        exact = np.select([theta <= self.lower, theta >= self.upper], [low, high], values)
-        clipped = np.clip(exact, low, high)
-        return with_parameters(self.start, dict(zip(self.names, clipped, strict=True)))
+        values, linked = {}, self.offset + self.unit * theta
+        for k, (name, (low, high)) in enumerate(zip(self.names, self.limits, strict=True)):
+            # A bound is met exactly, and never passed by rounding.
+            inside = min(max(unlink(name, linked[k]), low), high)
+            on_low, on_high = theta[k] <= self.lower[k], theta[k] >= self.upper[k]
+            values[name] = low if on_low else high if on_high else inside
+        return with_parameters(self.start, values)
 
     def variogram(self, theta: Floats) -> Callable[[Floats], Floats]:
         """A function from lags to rows of the semivariogram and its derivatives in `theta`.
@@ -125,8 +127,9 @@ class Dependence:
         """
         centre = self.process(theta)
         stencils = []
-        for k, step in enumerate(np.eye(len(theta)) * _STEP):
-            below, above = (np.clip(theta + s, self.lower, self.upper) for s in (-step, step))
+        steps = np.eye(len(theta)) * _STEP
+        behind, ahead = np.maximum(theta - steps, self.lower), np.minimum(theta + steps, self.upper)
+        for k, (below, above) in enumerate(zip(behind, ahead, strict=True)):
             ends = None if self.names[k] == "dof" else (self.process(below), self.process(above))
             stencils.append((ends, above[k] - below[k]))
 
@@ -165,6 +168,5 @@ class Dependence:
 
 def semivariogram(process: Any, lags: Floats) -> Floats:
     """g at lag vectors, kept above 0, where the pair has no density."""
-    reduced = process._isotropic(lags)
-    g = process._spectral.variogram(np.sqrt(np.einsum("ij,ij->i", reduced, reduced)))
-    return np.maximum(g, 1e-14)
+    along, across = process._isotropic(lags).T
+    return np.maximum(process._spectral.variogram(np.sqrt(along**2 + across**2)), 1e-14)

@@ -11,7 +11,7 @@ import pandas as pd
 from geoextremes._checks import as_floats, check_memory, check_number
 from geoextremes._errors import InputError, listing, warn
 from geoextremes._ext.pairwise import add_pairs
-from geoextremes._runtime import parallel_map
+from geoextremes._runtime import parallel_map, stop_if_interrupted
 from geoextremes._types import Floats, Ints
 from geoextremes.inference.sample import Sample
 from geoextremes.inference.student import student_law
@@ -57,7 +57,8 @@ class Pairs:
         if len(alone := np.setdiff1d(np.arange(n_stations), ends[kept])):
             names = listing(sample.stations[station] for station in alone)
             warn(f"These stations are in no pair, so the pairwise likelihood omits them: {names}.")
-        return cls(ends[kept], lags[kept], weight[kept])
+        # Column order, because NumPy is slow along an axis of two.
+        return cls(ends[kept], np.asfortranarray(lags[kept]), weight[kept])
 
     @property
     def distances(self) -> Floats:
@@ -90,6 +91,7 @@ class PairSum:
 
         `variogram` maps lags to its argument of that name, and `dof` is 0 for log-Gaussian.
         """
+        stop_if_interrupted()
         n_years = log_z.shape[1]
         data = np.zeros((3, len(log_z), self.width))
         data[0, :, :n_years], data[2, :, :n_years] = log_z, self.present

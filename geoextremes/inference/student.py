@@ -1,7 +1,7 @@
 """Student's CDF for any real degrees of freedom, as polynomials that the pair kernel can use."""
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -49,5 +49,11 @@ def _flat_mills(x: Floats, n: float) -> Floats:
 
 def _powers(values: Floats) -> list[float]:
     """The polynomial through `values` at the nodes, highest power first."""
-    rising = chebyshev.cheb2poly(_TO_CHEBYSHEV @ values)
-    return np.pad(rising, (0, MILLS_TERMS - len(rising)))[::-1].tolist()
+    return (_to_powers() @ (_TO_CHEBYSHEV @ values))[::-1].tolist()
+
+
+@cache
+def _to_powers() -> Floats:
+    """Kept apart from `_TO_CHEBYSHEV`, because their product would round badly."""
+    columns = map(chebyshev.cheb2poly, np.eye(MILLS_TERMS))
+    return np.column_stack([np.pad(column, (0, MILLS_TERMS - len(column))) for column in columns])

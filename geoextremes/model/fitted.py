@@ -225,6 +225,16 @@ def warn_of_faults(estimate: Estimate) -> None:
         warn(fault, ConvergenceWarning)
 
 
+def check_fit(fit: Any, needs_process: str = "") -> None:
+    """Refuse anything but a Fit, and one without a process for the job `needs_process`."""
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"This needs the result of fit, which keeps the data; got a {type(fit).__name__}."
+        )
+    if needs_process and fit.process is None:
+        raise InputError(f"{needs_process} needs a process. Fit one, such as 'brown-resnick'.")
+
+
 def _check_fits(fits: list[Any]) -> None:
     if not fits or not all(isinstance(fit, Fit) for fit in fits):
         kinds = listing(type(fit).__name__ for fit in fits) or "nothing"
