@@ -119,7 +119,7 @@ def check_distinct(table: pd.DataFrame) -> None:
 
 def row_names(table: pd.DataFrame) -> list[str]:
     """The station of each row, or its index label in a table without stations."""
-    return [str(name) for name in (table["station"] if "station" in table else table.index)]
+    return [str(name) for name in table.get("station", table.index)]
 
 
 def name_rows(table: pd.DataFrame, chosen: Bools) -> str:

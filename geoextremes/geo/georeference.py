@@ -29,6 +29,9 @@ def georeferenced(data: xr.DataArray, crs: CRS, transform: Affine) -> xr.DataArr
         # pyproj warns of parameters that CF cannot name; the WKT beside them holds them all.
         warnings.simplefilter("ignore", UserWarning)
         mapping = crs.to_cf()
+        if crs.is_projected:
+            # cdo finds the longitudes and latitudes of a projected grid through this.
+            mapping["proj_params"] = crs.to_proj4().replace(" +type=crs", "")
     mapping["spatial_ref"] = mapping["crs_wkt"]
     mapping["GeoTransform"] = " ".join(repr(float(term)) for term in transform.to_gdal())
     y, x = centres(transform, (data.sizes["y"], data.sizes["x"]))

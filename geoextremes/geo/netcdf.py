@@ -10,13 +10,11 @@ from typing import Any
 import netCDF4
 import numpy as np
 import xarray as xr
-from pyproj import CRS
 
 from geoextremes._errors import InputError
 from geoextremes._files import PathLike, replacing
-from geoextremes.geo.crs import DEGREES, WGS84, transform
 from geoextremes.geo.georeference import GRID_MAPPING, georeferenced, is_raster, north_up
-from geoextremes.geo.streaming import blocks, cuts
+from geoextremes.geo.streaming import blocks
 
 _VALUES_A_CHUNK = 2**18
 
@@ -33,18 +31,14 @@ def write_netcdf(dataarray: xr.DataArray, path: PathLike, *, progress: bool = Fa
     progress : bool
         Show a progress bar.
     """
-    data, crs = _prepared(dataarray)
-    frame = _frame(data).reset_coords()
+    data = _prepared(dataarray)
     with replacing(path) as draft:
         with _as_os_error():
-            frame.to_netcdf(draft, engine="netcdf4")
+            _frame(data).to_netcdf(draft, engine="netcdf4")
             file = netCDF4.Dataset(draft, "a")
         try:
-            auxiliary = list(map(str, frame.data_vars))
             with _as_os_error():
-                if crs is not None and (crs.is_projected or crs.is_derived):
-                    auxiliary += _add_degrees(file, data, crs)
-                variable = _add_variable(file, data, auxiliary)
+                variable = _add_variable(file, data)
             for index, values in blocks(data, progress):
                 with _as_os_error():
                     variable[index] = values
@@ -60,7 +54,7 @@ def write_zarr(dataarray: xr.DataArray, path: PathLike, *, progress: bool = Fals
         import zarr
     except ImportError:
         raise InputError("Zarr needs the dask extra: pip install 'geoextremes[dask]'.") from None
-    data, _ = _prepared(dataarray)
+    data = _prepared(dataarray)
     _check_replaceable(Path(path).expanduser())
     steps = _chunk_shape(data)
     blank = dask.array.empty(data.shape, dtype=data.dtype, chunks=steps)
@@ -73,11 +67,11 @@ def write_zarr(dataarray: xr.DataArray, path: PathLike, *, progress: bool = Fals
             array[index] = values
 
 
-def _prepared(data: xr.DataArray) -> tuple[xr.DataArray, CRS | None]:
+def _prepared(data: xr.DataArray) -> xr.DataArray:
     """Floats with NaN for nodata, a name, plain attributes, and the CRS written afresh."""
     if not isinstance(data, xr.DataArray) or data.ndim == 0 or data.size == 0:
         raise InputError("The array to write must be a DataArray with at least one axis and value.")
-    crs, attrs = None, {key: _plain(value) for key, value in data.attrs.items()}
+    attrs = {key: _plain(value) for key, value in data.attrs.items()}
     if is_raster(data):
         data, crs, affine = north_up(data)
         data = georeferenced(data, crs, affine)
@@ -93,7 +87,7 @@ def _prepared(data: xr.DataArray) -> tuple[xr.DataArray, CRS | None]:
             data = data.drop_vars([axis]).assign_coords({f"{axis}_name": (axis, labels)})
     data = data.rename(data.name or "value")
     data.attrs = attrs
-    return data, crs
+    return data
 
 
 def _plain(value: Any) -> Any:
@@ -123,26 +117,16 @@ def _chunk_shape(data: xr.DataArray) -> list[int]:
     return steps[::-1]
 
 
-def _add_variable(file: Any, data: xr.DataArray, auxiliary: list[str]) -> Any:
+def _add_variable(file: Any, data: xr.DataArray) -> Any:
     for axis, size in data.sizes.items():
         if axis not in file.dimensions:
             file.createDimension(axis, size)
     packing = {"zlib": True, "complevel": 1, "chunksizes": _chunk_shape(data)}
     variable = file.createVariable(data.name, data.dtype, data.dims, fill_value=np.nan, **packing)
+    # The grid mapping is a coordinate to xarray, by a global attribute, but is none to CF.
+    auxiliary = [str(name) for name in data.coords if name not in (*data.dims, GRID_MAPPING)]
     variable.setncatts(data.attrs | ({"coordinates": " ".join(auxiliary)} if auxiliary else {}))
     return variable
-
-
-def _add_degrees(file: Any, data: xr.DataArray, crs: CRS) -> list[str]:
-    """Longitude and latitude of each pixel, for tools that do not know the projection."""
-    if set(DEGREES) & set(file.variables):
-        return []
-    for name, attrs in DEGREES.items():
-        file.createVariable(name, "f8", ("y", "x"), zlib=True, complevel=1).setncatts(attrs)
-    x, y = data["x"].values, data["y"].values
-    for rows in cuts(len(y), max(1, _VALUES_A_CHUNK // len(x))):
-        file["lon"][rows], file["lat"][rows] = transform(*np.meshgrid(x, y[rows]), crs, WGS84)
-    return list(DEGREES)
 
 
 @contextmanager

@@ -81,7 +81,7 @@ def tail_maps(request: Request, levels: Floats | None, draws: int | None) -> tup
 
 
 def bound_maps(request: Request, tail: Floats, q: Floats) -> tuple[Any, Attrs]:
-    """Quantiles `q` of the unconditional levels over the variants: (len(tail), len(q), *targets)."""
+    """Quantiles `q` of the levels over the variants, as (len(tail), len(q), *targets)."""
     mixture, attrs = _mixture(request, None)
     maps = _evaluate(request, partial(_bounds, mixture, tail, q), len(tail) * len(q))
     return maps.reshape(len(tail), len(q), *request.targets.shape), attrs
@@ -116,6 +116,8 @@ def _mixture(request: Request, draws: int | None) -> tuple[Mixture, Attrs]:
     event, count = request.event, len(request.variants)
     if event is None:
         attrs: Attrs = {"method": "GEV distribution, in closed form"}
+        if not (request.uncertain or request.seeded):
+            attrs["seed"] = "none"
         return Mixture([Member(variant.margins) for variant in request.variants]), attrs
     if draws is not None:
         draws = _check_draws(draws)

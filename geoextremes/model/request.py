@@ -48,6 +48,7 @@ class Request:
     areal: list[Any]
     variants: list[Variant]
     seed: int
+    seeded: bool
     threads: int | None
     chunks: int | None
     progress: bool
@@ -77,11 +78,13 @@ class Request:
         constants = complete_constants(constants, margins, targets, event, stations)
         scene = Scene(model.crs, margins, constants, event)
         warn_of_extrapolation(scene.sites(targets.survey())[1], margins, stations, targets.noun)
-        seed = resolve_seed(seed)
+        seeded, seed = seed is not None, resolve_seed(seed)
         threads = None if threads is None else resolve_threads(threads)
         chunks = None if chunks is None else check_count("chunks", chunks)
         variants = [Variant(model.process, margins, seed)]
-        return cls(model, targets, scene, event, areal, variants, seed, threads, chunks, progress)
+        return cls(
+            model, targets, scene, event, areal, variants, seed, seeded, threads, chunks, progress
+        )
 
     @property
     def conditional(self) -> bool:

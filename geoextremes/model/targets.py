@@ -126,7 +126,7 @@ class Points:
         return self.part()
 
     def label(self, data: xr.DataArray) -> xr.DataArray:
-        names = self.table["station"] if "station" in self.table else self.table.index
+        names = self.table.get("station", self.table.index)
         degrees = {name: ("point", self._columns[name], DEGREES[name]) for name in DEGREES}
         return data.assign_coords(point=names.to_numpy(), **degrees)
 
