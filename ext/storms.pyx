@@ -9,12 +9,12 @@ A binary tree of pointwise maxima has the storms as leaves and the field as its 
 from libc.math cimport INFINITY, M_PI, cos, exp, fmax, fmin, log, sin, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
+from random_numbers cimport gx_normal, gx_random, gx_seed, gx_uniform
 
 import numpy as np
 
 
 cdef extern from "storms.h" nogil:
-    double gx_ndtri(double p)
     void storm_values(int n, float dof, const float *a, const float *b, const float *loc,
                       const float *scale, const float *shape, float *out)
     float storm_combine(int n, const float *x, float a, const float *u, float b, const float *v,
@@ -31,7 +31,7 @@ cdef enum:
 
 
 cdef class Chain:
-    # The problem; see Layout in sampling/cells_layout.py.
+    # The problem; see sampling/cells_patchwork.py.
     cdef int n, m, patches, capacity
     cdef double dof, floor, summit
     cdef const float[:, ::1] basis, margins
@@ -46,7 +46,7 @@ cdef class Chain:
     cdef double[::1] spread, peak
     cdef int[::1] slots
     cdef int count
-    cdef uint64_t random
+    cdef gx_random random
     cdef double stiffness
     cdef readonly double misfit
     cdef readonly long long proposed, accepted
@@ -81,12 +81,12 @@ cdef class Chain:
         """The maximum of the storms and the floor, on the Gaussian scale."""
         return np.maximum(self.tree[1], self.lowest)
 
-    def insert(self, const float[::1] x, const double[::1] y):
+    def insert(self, const float[::1] x, const double[::1] y, double spread):
         """Add a storm to the starting state."""
         cdef double peak = storm_combine(self.n, &x[0], 0, &x[0], 0, &x[0], &self.trial[0])
         self.trial_y[:] = y
         self.misfit = self.misfit_of(&self.tree[1, 0], &self.trial[0])
-        self.add(peak, 1)
+        self.add(peak, spread)
 
     def advance(self, const int[::1] sites, const float[:, ::1] shapes, const double[:, ::1] features,
                 float[:, ::1] residuals, double stiffness, uint64_t seed):
@@ -95,7 +95,8 @@ cdef class Chain:
         `shapes` are fresh storms to give birth to. `residuals` are fresh too, and are overwritten.
         """
         cdef int step, born = 0, steps = sites.shape[0]
-        self.stiffness, self.random = stiffness, seed
+        self.stiffness = stiffness
+        gx_seed(&self.random, seed)
         with nogil:
             for step in range(steps):
                 while born * <long long>steps < (step + 1LL) * shapes.shape[0]:
@@ -111,11 +112,7 @@ cdef class Chain:
                 self.exchange(self.feature_of[sites[step]])
 
     cdef inline double uniform(self) noexcept nogil:
-        """SplitMix64, on the open interval."""
-        self.random += 0x9E3779B97F4A7C15ULL
-        cdef uint64_t z = (self.random ^ (self.random >> 30)) * 0xBF58476D1CE4E5B9ULL
-        z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
-        return (((z ^ (z >> 31)) >> 12) + 0.5) / 4503599627370496.0
+        return gx_uniform(&self.random)
 
     cdef inline int below(self, int count) noexcept nogil:
         return <int>(self.uniform() * count)
@@ -393,8 +390,8 @@ cdef class Chain:
             k = nearest[spared + self.below(self.m - spared)]
             slope = self.along(k, &self.trial_y[0], spread, &curvature)
             if curvature > 0 and y[k] != self.ceiling[k]:
-                value = self.trial_y[k] + boldness * slope / curvature + gx_ndtri(
-                    self.uniform()) * sqrt(boldness * (2 - boldness) / curvature)
+                value = self.trial_y[k] + boldness * slope / curvature + gx_normal(
+                    &self.random) * sqrt(boldness * (2 - boldness) / curvature)
                 if value < self.ceiling[k]:
                     self.trial_y[k] = value
         peak = storm_combine(self.n, x, 0, x, 0, x, &self.trial[0])

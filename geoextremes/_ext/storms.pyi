@@ -1,26 +1,22 @@
+from typing import Any
+
 from geoextremes._types import Floats, Ints
 
-def log_fields(
-    sites: Floats,
-    boxes: Floats,
-    cells: Floats,
-    rates: Floats,
-    dimensions: int,
-    side: float,
-    mesh: float,
-    extent: float,
-    ceilings: Floats,
-    first_storms: Floats,
-    seeds: Ints,
-) -> Floats: ...
-def pointwise(
-    sites: Floats,
-    nodes: Floats,
-    tails: Floats,
-    storms: Floats,
-    owners: Ints,
-    draws: int,
-    extent: float,
-    arguments: Floats,
-    quantiles: bool,
-) -> Floats: ...
+class Chain:
+    misfit: float
+    proposed: int
+    accepted: int
+    overflowed: bool
+    def __init__(self, layout: Any) -> None: ...
+    @property
+    def field(self) -> Floats: ...
+    def insert(self, x: Floats, y: Floats, spread: float) -> None: ...
+    def advance(
+        self,
+        sites: Ints,
+        shapes: Floats,
+        features: Floats,
+        residuals: Floats,
+        stiffness: float,
+        seed: int,
+    ) -> None: ...

@@ -1,0 +1,170 @@
+"""From Areas and Cells in data units to a sampler of unit Fréchet fields."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+from scipy import sparse
+
+from geoextremes._errors import InputError, listing
+from geoextremes._runtime import stream
+from geoextremes._types import Attrs, Bools, Floats, Progress
+from geoextremes.geo.area import Area
+from geoextremes.geo.cells import WHOLE, Cells, PlacedCells
+from geoextremes.geo.grid import Grid
+from geoextremes.inference.gev import GEV
+from geoextremes.model.areal_mapping import mapped
+from geoextremes.processes.base import SpatialProcess
+from geoextremes.sampling.areal import functional_sampler
+from geoextremes.sampling.areal_chains import StoredFields
+from geoextremes.sampling.cells import cells_sampler
+from geoextremes.sampling.cells_windows import SIGNS, OneRow, Windows
+from geoextremes.sampling.contracts import FieldSampler
+
+# How far, in log z, the unseen part of a cell may lie from the part on the grid.
+UNSEEN_REACH = 1.5
+# The half-width, in log z, of the window in which the storm chain holds an Area.
+_AREA_WINDOW = 0.04
+# Beyond these log z a value has a probability under 1e-17, or a return period over 1e9.
+_LOWEST_LEVEL, _HIGHEST_LEVEL = -3.7, 21.0
+_FIELDS_FOR_MAPPING = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """What one Area or Cells asks for. `error` is 0 for an Area."""
+
+    weights: sparse.csr_array
+    target: Floats
+    error: Floats
+    unseen: Floats
+    names: list[str]
+    sign: int = 0
+    attrs: Attrs = field(default_factory=dict)
+
+
+def areal_sampler(
+    process: Any,
+    crs: CRS,
+    units: str | None,
+    grid: Grid | None,
+    valid: Bools,
+    sites: Floats,
+    gev: GEV,
+    conditions: list[Area | Cells],
+    stations: tuple[Floats, Floats] | None,
+    n: int,
+    seed: int,
+    threads: int,
+    progress: Progress,
+) -> FieldSampler:
+    """`n` fields at `sites`, the valid pixels of the grid, where the margins are `gev`."""
+    assert grid is not None
+    rows = []
+    for condition in conditions:
+        if isinstance(condition, Area):
+            target, zero = np.array([condition.value]), np.zeros(1)
+            weights, sign = condition._weights(grid, valid), SIGNS[condition.statistic]
+            rows.append(_Rows(weights, target, zero, zero, [repr(condition)], sign))
+            continue
+        cells = condition._place(grid, valid, units)
+        if cells.reference is not None:
+            simulated = _cell_means(process, sites, gev, cells, seed, threads)
+            values = mapped(cells.values, cells.reference, simulated, gev.minima, cells.names)
+            note: Attrs = {"quantile_mapping": f"from {len(cells.reference)} reference years"}
+            cells = replace(cells, values=values, attrs=cells.attrs | note)
+        rows.append(_cell_rows(cells, *condition._error_in(units)))
+    windows = _windows(rows, gev)
+    sampler = _sampler(process, sites, windows, stations, (n, seed, threads), progress)
+    attrs = sampler.attrs | _misfits(sampler.fields, windows, rows)
+    return replace(sampler, attrs=attrs)
+
+
+def _sampler(
+    process: Any,
+    sites: Floats,
+    windows: Windows,
+    stations: tuple[Floats, Floats] | None,
+    effort: tuple[int, int, int],
+    progress: Progress,
+) -> StoredFields:
+    alone = stations is None and windows.exact.tolist() == [True]
+    if not isinstance(process, SpatialProcess):
+        if alone:
+            return process._functional_sampler(sites, effort[0], OneRow(windows), *effort[1:])
+        raise InputError(
+            f"A {type(process).__name__} takes one Area and nothing beside it. For more, use a "
+            "process such as BrownResnick."
+        )
+    placed = process._place(sites)
+    if alone:
+        return functional_sampler(process._spectral, placed, OneRow(windows), *effort, progress)
+    if stations is not None:
+        checked = process._stations(*stations, like=sites)
+        stations = checked.sites, checked.frechet
+    return cells_sampler(process._spectral, placed, windows, stations, *effort, progress)
+
+
+def _cell_means(
+    process: Any, sites: Floats, gev: GEV, cells: PlacedCells, seed: int, threads: int
+) -> Floats:
+    """Unconditional draws of the cell means, as (fields, cells)."""
+    own_seed = int(stream(seed, "mapping").integers(2**63))
+    sampler = process._sampler(sites, _FIELDS_FOR_MAPPING, None, own_seed, threads)
+    pieces = (sampler.draw(at, at + 250, threads) for at in range(0, _FIELDS_FOR_MAPPING, 250))
+    return np.vstack([gev.from_frechet(piece) @ cells.weights.T for piece in pieces])
+
+
+def _cell_rows(cells: PlacedCells, error: float, relative: bool) -> _Rows:
+    errors = error * (np.abs(cells.values) if relative else np.ones(len(cells.values)))
+    if not errors.all():
+        raise InputError(
+            f"The cells at {listing(np.array(cells.names)[errors == 0], 4)} are 0, which leaves no "
+            "relative error. Set them to NaN, or check that they hold block maxima."
+        )
+    unseen = np.where(cells.coverage < WHOLE, 1 - cells.coverage, 0)
+    names = [f"the cell at {name}" for name in cells.names]
+    attrs = cells.attrs | {"cell_error": error, "cell_error_is": ("absolute", "relative")[relative]}
+    return _Rows(cells.weights, cells.values, errors, unseen, names, 0, attrs)
+
+
+def _windows(rows: list[_Rows], gev: GEV) -> Windows:
+    weights = sparse.csr_array(sparse.vstack([part.weights for part in rows], format="csr"))
+    target, error, unseen = np.hstack([[part.target, part.error, part.unseen] for part in rows])
+    signs = np.concatenate([np.full(len(part.target), part.sign) for part in rows])
+    margins = gev.loc, gev.signed_scale, gev.shape
+    windows = Windows(*margins, weights, signs, target, error, error == 0)
+    levels = windows.levels()
+    if (odd := (levels < _LOWEST_LEVEL) | (levels > _HIGHEST_LEVEL)).any():
+        names, first = np.concatenate([part.names for part in rows]), odd.argmax()
+        usual = (weights @ gev.from_frechet(1 / np.log(2)))[first]
+        raise InputError(
+            f"The model all but rules out the value of {listing(names[odd], 3)}: the first is "
+            f"{target[first]:.4g}, where the median is {usual:.4g}. Check the units, and that the "
+            "values are block maxima; correct a biased climate model with reference= "
+            "(--reference-years)."
+        )
+    slope = (weights @ np.abs(gev.scale)) * np.exp((weights @ gev.shape) * levels)
+    widening = np.where(windows.exact, _AREA_WINDOW, UNSEEN_REACH * unseen)
+    return replace(windows, tolerance=error + widening * slope)
+
+
+def _misfits(fields: Floats, windows: Windows, rows: list[_Rows]) -> Attrs:
+    """The worst misfit over all fields, measured on the finished ensemble, as `error` is."""
+    found = np.vstack([windows.aggregate(np.log(part)) for part in np.array_split(fields, 16)])
+    worst = np.abs(found - windows.target).max(axis=0)
+    attrs: Attrs = {}
+    if windows.exact.any():
+        attrs["area_misfit"] = float(worst[windows.exact].max())
+    sets = np.split(worst, np.cumsum([len(part.target) for part in rows])[:-1])
+    cells = [(part, misfit) for part, misfit in zip(rows, sets, strict=True) if part.attrs]
+    for number, (part, misfit) in enumerate(cells, 1):
+        misfit = misfit / part.error * float(part.attrs["cell_error"])
+        own, whole = dict(part.attrs), part.unseen == 0
+        if whole.any():
+            own["cell_misfit"] = float(misfit[whole].max())
+        if not whole.all():
+            own["partial_cell_misfit"] = float(misfit[~whole].max())
+        attrs |= {key if number == 1 else f"{key}_{number}": value for key, value in own.items()}
+    return attrs

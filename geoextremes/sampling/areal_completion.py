@@ -1,0 +1,222 @@
+"""One condition, met exactly by completing an unconditional field with one more storm.
+
+Mecke's formula gives the law of Z given ℓ(Z) = x as that of max(Z′, ζY), where Z′ is an
+unconditional field, Y a spectral function and ζ solves ℓ = x, weighted by 1/(ζ^α D). D is the
+derivative of ℓ(cZ) in log c. For a low x nearly every Z′ is too high already, so Z′ is held as the
+maximum of K independent parts, each 1/K of a field, and a step redraws only one of them.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from geoextremes._errors import InputError
+from geoextremes._runtime import serial_blas, stream
+from geoextremes._types import Attrs, Floats, Progress
+from geoextremes.sampling.areal_chains import StoredFields, merged, run_chains
+from geoextremes.sampling.functionals import Condition, Functional
+
+PILOT_FIELDS = 64
+_PARTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+_MOST_THINNING = 256
+_MOST_ITERATIONS = 200
+# A functional that can fall is scanned at this many amplitudes, for a window of ±2%.
+_SCAN, _WINDOW = 128, 0.02
+REMEDY = "The value may lie very far in a tail of the model. Check it, or raise n."
+
+
+class Source(Protocol):
+    """Independent draws from a process with α-Fréchet margins."""
+
+    @property
+    def alpha(self) -> float: ...
+
+    @property
+    def attrs(self) -> Attrs: ...
+
+    def fields(self, count: int) -> Floats:
+        """The next unconditional fields."""
+
+    def storms(self, count: int, weights: Floats) -> Floats:
+        """The next spectral functions, with the weighted mean 1."""
+
+
+def completion_sampler(
+    source: Source, condition: Condition, n: int, seed: int, progress: Progress = None
+) -> StoredFields:
+    """`n` fields that meet the condition."""
+    rng = stream(seed, "completion")
+    with serial_blas():
+        pilot = source.fields(PILOT_FIELDS)
+        rises = True
+        if isinstance(condition, Functional):
+            condition._check(pilot)
+            rises = never_falls(condition, pilot, rng)
+        parts = _best_parts(condition, pilot, source.alpha) if rises else 1
+        complete = partial(_solved if rises else _scanned, condition, source.alpha, rng)
+        chains = _Chains(source, condition, complete, (parts, chain_count(n), pilot.shape[1]), rng)
+        chains.start()
+        fields, attrs = run_chains(chains.advance, n, _MOST_THINNING, REMEDY, progress)
+    attrs |= {"acceptance_rate": round(chains.accepted / chains.proposed, 4)}
+    attrs |= {"method": "Metropolis-Hastings, completing a field with one storm"}
+    if not rises:
+        attrs["approximation"] = f"fields within {_WINDOW:.0%} of the value are rescaled to meet it"
+    return StoredFields(fields, merged(source.attrs, attrs))
+
+
+def chain_count(n: int) -> int:
+    """More chains share the interpreter's overhead, but each needs its own burn-in."""
+    return int(np.clip(n // 128, 4, 256))
+
+
+def never_falls(functional: Functional, fields: Floats, rng: np.random.Generator) -> bool:
+    """Whether raising some sites of these fields never lowers the functional."""
+    before = functional._evaluate(fields)
+    for share in (0.03, 0.2, 0.5, 1.0):
+        raised = np.maximum(fields, rng.permutation(fields) * (rng.random(fields.shape) < share))
+        if (functional._evaluate(raised) < before * (1 - 1e-9)).any():
+            return False
+    return True
+
+
+class _Chains:
+    def __init__(
+        self,
+        source: Source,
+        condition: Condition,
+        complete: Callable[[Floats, Floats], tuple[Floats, Floats]],
+        shape: tuple[int, int, int],
+        rng: np.random.Generator,
+    ) -> None:
+        self.source, self.complete, self.rng = source, complete, rng
+        weights = getattr(condition, "weights", None)
+        self.weights = np.full(shape[2], 1 / shape[2]) if weights is None else weights
+        self.parts, self.fields = np.zeros(shape), np.zeros(shape[1:])
+        self.log_weight = np.full(shape[1], -np.inf)
+        self.steps = self.proposed = self.accepted = 0
+
+    def start(self) -> None:
+        """Run until every part of every chain is filled."""
+        for _ in range(2000):
+            self.advance(1)
+            if self.parts.any(axis=2).all():
+                return
+        raise InputError(f"No field was found that meets the condition. {REMEDY}")
+
+    def advance(self, steps: int) -> Floats:
+        count, chains, _ = self.parts.shape
+        for _ in range(steps):
+            part = self.steps % count
+            fresh = self.source.fields(chains) / count ** (1 / self.source.alpha)
+            base = np.maximum(fresh, np.delete(self.parts, part, axis=0).max(axis=0, initial=0))
+            fields, log_weight = self.complete(base, self.source.storms(chains, self.weights))
+            taken = log_weight > self.log_weight - self.rng.exponential(size=chains)
+            self.parts[part, taken], self.fields[taken] = fresh[taken], fields[taken]
+            self.log_weight[taken] = log_weight[taken]
+            self.steps, self.proposed = self.steps + 1, self.proposed + chains
+            self.accepted += int(taken.sum())
+        return self.fields.copy()
+
+
+def _best_parts(condition: Condition, pilot: Floats, alpha: float) -> int:
+    """The K that needs the fewest steps to renew all parts."""
+    costs = []
+    for count in _PARTS:
+        fits = np.mean(condition._evaluate(pilot / count ** (1 / alpha)) < condition.value)
+        costs.append(count * (1 + np.log(count)) / fits if fits > 0.05 else np.inf)
+    if np.isinf(min(costs)):
+        raise InputError(
+            "The value is so low that the model all but rules it out. Check it and its units."
+        )
+    return _PARTS[int(np.argmin(costs))]
+
+
+def _solved(
+    condition: Condition, alpha: float, rng: np.random.Generator, base: Floats, storms: Floats
+) -> tuple[Floats, Floats]:
+    """The completed fields and their log weights, for a condition that never falls."""
+    fields, log_weight = base.copy(), np.full(len(base), -np.inf)
+    rows = np.flatnonzero(condition._evaluate(base) < condition.value)
+    if not rows.size:
+        return fields, log_weight
+    base, storms = base[rows], storms[rows]
+
+    def miss(log_zeta: Floats, which: Floats) -> Floats:
+        trial = np.maximum(base[which], np.exp(log_zeta)[:, None] * storms[which])
+        return condition._evaluate(trial) - condition.value
+
+    slope = condition._slope(base)
+    precision = 1e-13 * abs(condition.value) + 1e-12 * np.minimum(slope, abs(condition.value) + 1)
+    log_zeta = _root(miss, _first_visible(base, storms), precision)
+    met = np.isfinite(log_zeta)
+    rows, log_zeta = rows[met], log_zeta[met]
+    fields[rows] = np.maximum(base[met], np.exp(log_zeta)[:, None] * storms[met])
+    log_weight[rows] = -alpha * log_zeta - np.log(condition._slope(fields[rows]))
+    return fields, log_weight
+
+
+def _first_visible(base: Floats, storms: Floats) -> Floats:
+    """The log ζ at which each storm first shows."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.log(np.fmin.reduce(base / storms, axis=1))
+
+
+def _root(miss: Callable[..., Floats], low: Floats, precision: Floats) -> Floats:
+    """Roots of rising functions that are negative at `low`; NaN where there is none.
+
+    Steps double until they cross the root. Then Chandrupatla's (1997) rule chooses between
+    inverse quadratic interpolation and bisection.
+    """
+    roots, rows = np.full(len(low), np.nan), np.arange(len(low))
+    b, miss_b = low, miss(low, rows)
+    a, miss_a = b.copy(), miss_b.copy()
+    for step in 2.0 ** np.arange(1, 9):
+        if (short := np.flatnonzero(miss_a < 0)).size:
+            b[short], miss_b[short] = a[short], miss_a[short]
+            a[short] = np.minimum(a[short] + step, 260)
+            miss_a[short] = miss(a[short], short)
+    state, rows = np.array([a, miss_a, b, miss_b, np.full(len(a), 0.5)]), rows[miss_a >= 0]
+    for _ in range(_MOST_ITERATIONS):
+        if not rows.size:
+            break
+        a, miss_a, b, miss_b, t = state[:, rows]
+        new = a + t * (b - a)
+        missed = miss(new, rows)
+        same = np.sign(missed) == np.sign(miss_a)
+        c, miss_c, b, miss_b = np.where(same, [a, miss_a, b, miss_b], [b, miss_b, a, miss_a])
+        with np.errstate(all="ignore"):
+            xi, phi = (new - b) / (c - b), (missed - miss_b) / (miss_c - miss_b)
+            t = missed / (miss_b - missed) * miss_c / (miss_b - miss_c)
+            t += (c - new) / (b - new) * missed / (miss_c - missed) * miss_b / (miss_c - miss_b)
+            t = np.where((phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi), t, 0.5)
+        state[:, rows] = new, missed, b, miss_b, t
+        done = np.abs(missed) <= precision[rows]
+        roots[rows[done]] = new[done]
+        rows = rows[~done]
+    return roots
+
+
+def _scanned(
+    condition: Condition, alpha: float, rng: np.random.Generator, base: Floats, storms: Floats
+) -> tuple[Floats, Floats]:
+    """As `_solved` for any homogeneous functional, with ζ summed over a window around the value.
+
+    The share of the sites that the storm holds takes the place of its share of D.
+    """
+    fields, log_weight = base.copy(), np.full(len(base), -np.inf)
+    alone = condition._evaluate(storms)
+    highs = np.log(condition.value / np.clip(alone, 1e-6, 1)) + 3
+    for row, (low, high) in enumerate(zip(_first_visible(base, storms), highs, strict=True)):
+        step = max(high - low, 3) / _SCAN
+        log_zeta = low + step * (np.arange(_SCAN) + rng.random())
+        trials = np.maximum(base[row], np.exp(log_zeta)[:, None] * storms[row])
+        ratio = condition._evaluate(trials) / condition.value
+        weights = (np.abs(ratio - 1) < _WINDOW) * (trials > base[row]).mean(axis=1)
+        weights *= np.exp(-alpha * (log_zeta - low))
+        if total := weights.sum():
+            chosen = rng.choice(_SCAN, p=weights / total)
+            fields[row] = trials[chosen] / ratio[chosen]
+            log_weight[row] = np.log(step * total) - alpha * low
+    return fields, log_weight

@@ -1,0 +1,159 @@
+"""Fields given many areal conditions and station values, by a Markov chain on the storms."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoextremes._errors import ConvergenceWarning, InputError, warn
+from geoextremes._ext.storms import Chain
+from geoextremes._runtime import parallel_map, serial_blas, stream
+from geoextremes._types import Attrs, Floats, Ints, Progress
+from geoextremes.sampling.areal_chains import StoredFields, merged, run_chains
+from geoextremes.sampling.areal_storms import Storms
+from geoextremes.sampling.cells_patchwork import CHAINS, Patchwork
+from geoextremes.sampling.cells_windows import Windows
+from geoextremes.sampling.layout import Layout
+from geoextremes.sampling.sites import distinct
+from geoextremes.sampling.spectral import Spectral
+
+_MOST_THINNING = 64
+_MOST_ANNEALING = 400
+# A call to the kernel handles about this many values, so that Ctrl-C is soon heard.
+_VALUES_A_CALL = 2**21
+_REMEDY = "Allow a larger error, give fewer cells, or check the values against the model."
+
+
+def cells_sampler(
+    spectral: Spectral,
+    sites: Floats,
+    windows: Windows,
+    stations: tuple[Floats, Floats] | None,
+    n: int,
+    seed: int,
+    threads: int,
+    progress: Progress = None,
+) -> StoredFields:
+    """`n` fields at distinct isotropic `sites`, inside all windows and through the stations."""
+    places, frechet = stations or (sites[:0], np.empty(0))
+    everywhere = np.vstack([sites, places])
+    first, position = distinct(everywhere)
+    everywhere, gauged = everywhere[first], position[len(sites) :]
+    with serial_blas():
+        layout = Layout(spectral, sites[:0], everywhere, threads)
+        pilot, *streams = (Storms(spectral, layout, stream(seed, c)) for c in range(CHAINS + 1))
+        patchwork = Patchwork(pilot, everywhere, windows, gauged, frechet)
+        walkers = [_Walker(storms, patchwork) for storms in streams]
+        _anneal(walkers, gauged, threads)
+
+        def advance(rounds: int) -> Floats:
+            _run(walkers, rounds, math.inf, threads)
+            fields = np.array([walker.chain.field[: len(sites)] for walker in walkers], float)
+            return spectral.to_frechet(fields)
+
+        fields, attrs = run_chains(advance, n, _MOST_THINNING, _REMEDY, progress)
+        attrs = merged(layout.generator.attrs, attrs, _report(walkers, patchwork, fields))
+        if windows.exact.any():
+            fields = np.array([_polished(field, windows, patchwork) for field in fields])
+            note = "areas are met within a narrow window, then exactly by a smooth correction"
+            attrs = merged(attrs, {"approximation": note})
+    return StoredFields(fields, attrs)
+
+
+@dataclass(eq=False)
+class _Walker:
+    """A chain, and the fresh Gaussian fields that it feeds on."""
+
+    storms: Storms
+    patchwork: Patchwork
+
+    def __post_init__(self) -> None:
+        patchwork, n = self.patchwork, len(self.patchwork.feature_of)
+        self.chain = Chain(patchwork)
+        steps, births = STEPS * len(patchwork.ceiling) + 32, 16 + patchwork.population / BIRTHS
+        self.calls = math.ceil((steps + births) * n / _VALUES_A_CALL)
+        self.steps, self.births = math.ceil(steps / self.calls), math.ceil(births / self.calls)
+        # Every feature gets the same attention, whatever its size.
+        self.attention = np.cumsum(patchwork.averages.sum(axis=0))
+
+    def hit(self, stations: Ints) -> None:
+        """Start with one storm for each station."""
+        patchwork, student = self.patchwork, self.storms.spectral.student
+        for k, storm in enumerate(self.storms.through(stations), patchwork.patches):
+            y = patchwork.features(storm[None])[0]
+            spread, shift = (
+                (patchwork.ceiling[k] / y[k], 0) if student else (1, patchwork.ceiling[k])
+            )
+            storm, y = spread * storm + shift, spread * y + shift
+            below = np.minimum(y, patchwork.ceiling * 0.99 if student else patchwork.ceiling - 0.01)
+            below[k] = patchwork.ceiling[k]
+            self.chain.insert(np.float32(storm + (below - y) @ patchwork.kriging), below, spread)
+
+    def advance(self, stiffness: float) -> None:
+        patchwork, rng = self.patchwork, self.storms.rng
+        sites = np.searchsorted(self.attention, rng.random(self.steps) * self.attention[-1])
+        shapes = self.storms.through(rng.integers(len(self.attention), size=self.births))
+        residuals = self.storms.fields(1 + self.steps // REUSE)
+        residuals -= patchwork.features(residuals).astype(np.float32) @ patchwork.kriging
+        fresh = shapes, patchwork.features(shapes), residuals
+        self.chain.advance(sites.astype(np.intc), *fresh, stiffness, int(rng.integers(2**63)))
+
+
+STEPS, BIRTHS, REUSE = 8, 4, 4
+
+
+def _run(walkers: list[_Walker], rounds: int, stiffness: float, threads: int) -> None:
+    for _ in range(rounds * walkers[0].calls):
+        parallel_map(lambda walker: walker.advance(stiffness), walkers, threads)
+
+
+def _anneal(walkers: list[_Walker], stations: Ints, threads: int) -> None:
+    """Pull the chains from the prior into the windows."""
+    for walker in walkers if len(stations) else []:
+        walker.hit(stations)
+    for step in range(_MOST_ANNEALING):
+        stiffness = 1e-3 * 1.3 ** min(step, 60)
+        _run(walkers, 1, stiffness, threads)
+        if stiffness > 10 and not any(walker.chain.misfit for walker in walkers):
+            return
+    raise InputError(
+        "No field was found that meets all the conditions: they may contradict each other, or be "
+        f"too uneven for so smooth a process. {_REMEDY}"
+    )
+
+
+def _report(walkers: list[_Walker], patchwork: Patchwork, fields: Floats) -> Attrs:
+    chains, floor = [walker.chain for walker in walkers], math.exp(patchwork.floor)
+    on_floor = float(np.mean(fields < 1.001 * floor))
+    if on_floor > 1e-3 or any(chain.overflowed for chain in chains):
+        warn(
+            "The conditions pull the fields so far from the model that their lowest values are "
+            f"not reliable. {_REMEDY}",
+            ConvergenceWarning,
+        )
+    rate = sum(chain.accepted for chain in chains) / sum(chain.proposed for chain in chains)
+    attrs: Attrs = {"method": "Markov chain on the storms", "acceptance_rate": round(rate, 4)}
+    if on_floor:
+        attrs["approximation"] = f"{on_floor:.1g} of the Fréchet values were raised to {floor:.2g}"
+    return attrs | {"frechet_floor": round(floor, 4)}
+
+
+def _polished(field: Floats, windows: Windows, patchwork: Patchwork) -> Floats:
+    """Newton steps along the kriging basis, which is smooth and 0 at the stations."""
+    log_z, basis = np.log(field), patchwork.basis[: patchwork.patches, : len(field)].astype(float)
+    goal = np.where(windows.exact, windows.target, windows.aggregate(log_z[None])[0])
+    # Where rows are redundant, those that need not be exact give way.
+    weight = np.where(windows.exact, 1, 1e-6) / windows.tolerance
+    allowed = windows.tolerance * np.where(windows.exact, 1e-8, 1)
+    for _ in range(30):
+        found = windows.aggregate(log_z[None])[0]
+        if (np.abs(found - windows.target) <= allowed).all():
+            return np.exp(log_z)
+        outside = ~windows.exact & (np.abs(found - windows.target) > allowed)
+        jacobian = windows.gradient(log_z) @ basis.T
+        weights = weight * np.where(outside, 1e2, 1)
+        log_z += np.linalg.lstsq(weights[:, None] * jacobian, weights * (goal - found))[0] @ basis
+    raise InputError(
+        "The areas cannot all be met exactly beside the other conditions. Leave out any area whose "
+        "value the others already fix."
+    )

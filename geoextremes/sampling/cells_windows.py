@@ -1,0 +1,98 @@
+"""Means, maxima and minima of a field in data units, and the windows that they must lie in."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from geoextremes._types import Bools, Floats, Ints
+
+SIGNS = {"mean": 0, "max": 1, "min": -1}
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """One row for each cell or area.
+
+    A site's value is loc + scale (z^shape − 1)/shape, with a negative scale for minima. `weights`
+    is a CSR array of shape (rows, sites) whose rows sum to 1. A row with the sign 0 is a weighted
+    mean, and one with ±1 the maximum or minimum over its sites. It must lie within `tolerance` of
+    `target`; an `exact` row is brought to its target afterwards.
+    """
+
+    loc: Floats
+    scale: Floats
+    shape: Floats
+    weights: Any
+    signs: Ints
+    target: Floats
+    tolerance: Floats
+    exact: Bools
+
+    def aggregate(self, log_z: Floats) -> Floats:
+        """The rows' statistics, as (fields, rows)."""
+        values = self._values(log_z, slice(None))
+        results = (self.weights @ values.T).T
+        for row in np.flatnonzero(self.signs):
+            sign = self.signs[row]
+            results[:, row] = sign * (sign * values[:, self.members(row)]).max(axis=1)
+        return results
+
+    def gradient(self, log_z: Floats) -> Any:
+        """The derivatives of the rows in one field's log z, as a sparse array (rows, sites)."""
+        weights = self.weights.copy()
+        for row in np.flatnonzero(self.signs):
+            sites = self.members(row)
+            extreme = np.argmax(self.signs[row] * self._values(log_z[sites], sites))
+            weights.data[self._span(row)] = np.arange(len(sites)) == extreme
+        weights.data *= (self.scale * np.exp(self.shape * log_z))[weights.indices]
+        return weights
+
+    def members(self, row: int) -> Ints:
+        return self.weights.indices[self._span(row)]
+
+    def levels(self) -> Floats:
+        """For each row, the log z of the flat field that meets it, held within ±40."""
+        low, step = np.full(len(self.target), -40.0), 80.0
+        counts, starts = np.diff(self.weights.indptr), self.weights.indptr[:-1]
+        for _ in range(40):
+            step /= 2
+            values = self._values(np.repeat(low + step, counts), self.weights.indices)
+            mean = np.add.reduceat(self.weights.data * values, starts)
+            extreme = np.maximum.reduceat(np.repeat(self.signs, counts) * values, starts)
+            found = np.where(self.signs == 0, mean, self.signs * extreme)
+            low += step * ((self.target - found) * self.scale[0] > 0)
+        return low
+
+    def _span(self, row: int) -> slice:
+        return slice(*self.weights.indptr[row : row + 2])
+
+    def _values(self, log_z: Floats, sites: Any) -> Floats:
+        with np.errstate(over="ignore"):
+            bent = log_z * special.exprel(self.shape[sites] * log_z)
+            return self.loc[sites] + self.scale[sites] * bent
+
+
+@dataclass(frozen=True, eq=False)
+class OneRow:
+    """A single row as an exact Condition, turned so that it rises with the field."""
+
+    windows: Windows
+
+    @property
+    def value(self) -> float:
+        return float(self.windows.target[0] * np.sign(self.windows.scale[0]))
+
+    @property
+    def weights(self) -> Floats:
+        return self.windows.weights.toarray()[0]
+
+    def _evaluate(self, fields: Floats) -> Floats:
+        return self.windows.aggregate(np.log(fields))[:, 0] * np.sign(self.windows.scale[0])
+
+    def _slope(self, fields: Floats) -> Floats:
+        windows = self.windows
+        if windows.signs[0]:
+            return np.abs([windows.gradient(np.log(field)).sum() for field in fields])
+        return np.abs(fields**windows.shape @ (self.weights * windows.scale))
