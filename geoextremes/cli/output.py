@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from geoextremes._errors import InputError, listing
+from geoextremes._errors import InputError, listing, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,6 +79,8 @@ def cluster(address: str | None) -> Iterator[None]:
     except (OSError, ValueError) as error:
         raise InputError(f"No dask scheduler answers at {address} ({error}).") from None
     with client:
+        if not client.nthreads():
+            warn(f"The cluster at {address} has no workers yet. The run waits for one.")
         yield
 
 

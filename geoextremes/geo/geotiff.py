@@ -112,7 +112,7 @@ def _write(
             numbers = bands[index[:-2]].ravel().tolist()
             window = Window.from_slices(*index[-2:])
             raster.write(values.reshape(-1, *values.shape[-2:]), numbers, window=window)
-            count += np.count_nonzero(~np.isnan(values))
+            count += int(np.count_nonzero(~np.isnan(values)))
     return count
 
 

@@ -129,7 +129,7 @@ def array_layer(
     if isinstance(source, xr.DataArray):
         return _resampled(name, source, crs, transform, shape)
     if np.ma.isMaskedArray(source):
-        source = source.astype(float).filled(np.nan)
+        source = np.ma.filled(source.astype(float), np.nan)
     values = as_floats(f"The layer {name}", source)
     if values.shape not in ((), shape):
         raise InputError(

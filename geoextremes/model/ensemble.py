@@ -10,10 +10,9 @@ from geoextremes._checks import check_memory
 from geoextremes._errors import InputError
 from geoextremes._runtime import resolve_threads
 from geoextremes._types import Attrs, Bools, Floats, Progress
-from geoextremes.geo.grid import Grid
 from geoextremes.geo.progress import progress_bar
 from geoextremes.geo.streaming import cuts
-from geoextremes.model.event import Event, naming_stations
+from geoextremes.model.event import naming_stations
 from geoextremes.model.lazy import lazy_array
 from geoextremes.model.request import Request, Variant
 from geoextremes.model.scene import Sites, warn_of_nodata
@@ -33,13 +32,10 @@ class Ensemble:
     Only the first variant's sampler is kept: the others are made when their turn comes.
     """
 
-    variants: list[Variant]
+    request: Request
     n: int
     usable: Bools
     sites: Sites
-    event: Event | None
-    areal: list[Any]
-    setting: tuple[Any, str | None, Grid | None]
     threads: int
     first: FieldSampler | None = None
 
@@ -47,52 +43,64 @@ class Ensemble:
         """Some realizations, as (len(span), *targets)."""
         fields = np.full((len(span), *self.usable.shape), np.nan)
         observed = np.flatnonzero(~np.isnan(self.sites.observed))
-        for number, run in enumerate(self._runs()):
+        for variant, run in zip(self.request.variants, self._runs(), strict=True):
             start, stop = max(run.start, span.start), min(run.stop, span.stop)
             if start >= stop:
                 continue
-            sampler = (number == 0 and self.first) or self.sampler(number)
-            gev = self.sites.gev(self.variants[number].margins)
+            sampler = self.first if run.start == 0 else None
+            if sampler is None:
+                sampler = self._sampler(variant, len(run))
+            gev, offset = self.sites.gev(variant.margins), run.start - span.start
             for low, high in self._pieces(start - run.start, stop - run.start, sampler.block):
                 values = gev.from_frechet(sampler.draw(low, high, self.threads, progress))
                 values[:, observed] = self.sites.observed[observed]
-                offset = run.start - span.start
                 fields[offset + low : offset + high, self.usable] = values
         return fields
 
-    def sampler(self, number: int, progress: Progress = None) -> FieldSampler:
-        """The sampler of one variant's run."""
-        variant, n, places = (
-            self.variants[number],
-            len(self._runs()[number]),
-            self.sites.coordinates,
-        )
-        stations = None if self.event is None else self.event.under(variant.margins)
-        with naming_stations(self.event):
-            if not self.areal:
+    def first_sampler(self, progress: Progress) -> FieldSampler:
+        """Made ahead of any draw, so that bad input shows at once and the method is known."""
+        return self._sampler(self.request.variants[0], len(self._runs()[0]), progress)
+
+    def _sampler(self, variant: Variant, n: int, progress: Progress = None) -> FieldSampler:
+        request, places = self.request, self.sites.coordinates
+        stations = None if request.event is None else request.event.under(variant.margins)
+        with naming_stations(request.event):
+            if not request.areal:
                 return variant.process._sampler(places, n, stations, variant.seed, self.threads)
             from geoextremes.model.areal import areal_sampler
 
-            gev = self.sites.gev(variant.margins)
-            where = (*self.setting, self.usable, places, gev)
-            effort = (n, variant.seed, self.threads, progress)
-            return areal_sampler(variant.process, *where, self.areal, stations, *effort)
+            assert isinstance(request.targets, Pixels)
+            return areal_sampler(
+                variant.process,
+                request.model.crs,
+                request.model.units,
+                request.targets.grid,
+                self.usable,
+                places,
+                self.sites.gev(variant.margins),
+                request.areal,
+                stations,
+                n,
+                variant.seed,
+                self.threads,
+                progress,
+            )
 
     def _runs(self) -> list[range]:
-        ends = [i * self.n // len(self.variants) for i in range(len(self.variants) + 1)]
+        count = len(self.request.variants)
+        ends = [i * self.n // count for i in range(count + 1)]
         return [range(*pair) for pair in itertools.pairwise(ends)]
 
     def _pieces(self, start: int, stop: int, block: int) -> list[tuple[int, int]]:
-        step = block * max(1, _VALUES_AT_ONCE // (block * len(self.sites)), self.threads)
-        return list(
-            itertools.pairwise([start, *range((start // step + 1) * step, stop, step), stop])
-        )
+        step = block * max(_VALUES_AT_ONCE // (block * len(self.sites)), self.threads)
+        inner = range((start // step + 1) * step, stop, step)
+        return list(itertools.pairwise([start, *inner, stop]))
 
 
 def fields(request: Request, n: int) -> tuple[Any, Attrs]:
     """`n` fields as an array of shape (n, *targets), lazy with chunks, and how they are drawn."""
     _check_size(request, n)
-    targets, model = request.targets, request.model
+    targets = request.targets
     usable, sites, lost = request.scene.sites(targets.part())
     if not len(sites):
         raise InputError(
@@ -100,26 +108,19 @@ def fields(request: Request, n: int) -> tuple[Any, Attrs]:
             "they lie near the stations."
         )
     warn_of_nodata(lost, len(sites), targets.noun)
-    grid = targets.grid if isinstance(targets, Pixels) and request.areal else None
-    ensemble = Ensemble(
-        request.variants,
-        n,
-        usable,
-        sites,
-        request.event,
-        request.areal,
-        (model.crs, model.units, grid),
-        resolve_threads(request.threads),
-    )
+    request = replace(request, variants=request.variants[:n])
+    ensemble = Ensemble(request, n, usable, sites, resolve_threads(request.threads))
     with progress_bar(request.progress and bool(request.areal), n, "fields") as advance:
-        first = ensemble.sampler(0, advance)
-    ensemble = replace(ensemble, first=first)
+        first = ensemble.first_sampler(advance)
+    ensemble, attrs = replace(ensemble, first=first), dict(first.attrs)
+    if request.uncertain:
+        attrs["parameter_draws"] = len(request.variants)
     if request.chunks is None:
         with progress_bar(request.progress, n, "fields") as advance:
-            return ensemble(range(n), advance), dict(first.attrs)
+            return ensemble(range(n), advance), attrs
     axes = [cuts(n, request.chunks), *([slice(0, length)] for length in targets.shape)]
     work = replace(ensemble, threads=request.threads or 1)
-    return lazy_array(work, lambda index: range(n)[index[0]], axes), dict(first.attrs)
+    return lazy_array(work, lambda index: range(n)[index[0]], axes), attrs
 
 
 def _check_size(request: Request, n: int) -> None:

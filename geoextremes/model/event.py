@@ -26,6 +26,12 @@ class Event:
     columns: dict[str, Floats]
     values: Floats
     frechet: Floats
+    year: int | None
+
+    def __str__(self) -> str:
+        count = len(self.names)
+        when = "" if self.year is None else f" in {self.year}"
+        return f"{count} station{'s' * (count > 1)}{when}"
 
     @property
     def coordinates(self) -> Floats:
@@ -86,7 +92,9 @@ def read_event(
     }
     frechet = to_frechet(margins, columns, values)
     _check_support(table, values, frechet, margins, columns)
-    return Event(row_names(table), columns, values, frechet)
+    years = np.unique(numbers(table, "year")) if "year" in table else np.empty(0)
+    year = int(years[0]) if len(years) == 1 and np.isfinite(years[0]) else None
+    return Event(row_names(table), columns, values, frechet, year)
 
 
 def with_places(table: pd.DataFrame, stations: pd.DataFrame | None) -> pd.DataFrame:

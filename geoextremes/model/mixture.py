@@ -27,7 +27,7 @@ class Member:
     def level(self, sites: Sites, tail: Floats, threads: int) -> Floats:
         """The values, as (len(tail), sites), beyond which the probability `tail` lies."""
         if self.law is None:
-            frechet = -1 / np.log1p(-tail)[:, None]
+            frechet: Floats = -1 / np.log1p(-tail)[:, None]
         else:
             frechet = self.law.quantile(sites.coordinates, 1 - tail, threads)
         return sites.gev(self.margins).from_frechet(frechet)

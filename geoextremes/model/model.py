@@ -1,5 +1,6 @@
 """A process, GEV trend surfaces and a CRS: fields and maps in the units of the data."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -15,6 +16,7 @@ from geoextremes._errors import InputError
 from geoextremes._files import PathLike
 from geoextremes._types import Floats, Seed
 from geoextremes.geo.crs import covariate, projected_crs, row_names
+from geoextremes.geo.georeference import is_raster
 from geoextremes.geo.grid import Grid
 from geoextremes.inference.margins import TrendSurfaces
 from geoextremes.model import storage
@@ -156,7 +158,6 @@ class Model:
         n = check_count("n", n)
         request = Request.make(self, where, given, seed, covariates, threads, chunks, progress)
         request = request.with_uncertainty(uncertainty, _CONDITIONAL_VARIANTS)
-        request = replace(request, variants=request.variants[:n])
         values, attrs = fields(request, n)
         axis = ("realization", np.arange(n, dtype=np.int32), {"standard_name": "realization"})
         attrs["long_name"] = f"{_kind(request)} field of block {self._extremes}"
@@ -207,7 +208,7 @@ class Model:
         `level` is one or more numbers, along the dimension `level`, or one map on `where`, such
         as `model.return_level(where, 100)`.
         """
-        by_place = isinstance(level, xr.DataArray) and bool({"x", "point"} & set(level.dims))
+        by_place = isinstance(level, xr.DataArray) and (is_raster(level) or "point" in level.dims)
         wanted = None if by_place else _several("level", level, -np.inf, np.inf)
         request = Request.make(self, where, given, seed, covariates, threads, chunks, progress)
         request = request.with_uncertainty(uncertainty, _variants(request))
@@ -324,7 +325,8 @@ class Model:
     @property
     def _description(self) -> str:
         trends = ", ".join(f"{name} ~ {text}" for name, text in self._margins.formulas.items())
-        return f"{self.process or 'independent places'} with GEV {trends}"
+        process = re.sub(r"\d+\.\d{6,}", lambda long: f"{float(long[0]):.5g}", repr(self.process))
+        return f"GEV {trends}" if self.process is None else f"{process} with GEV {trends}"
 
 
 def load(path: PathLike) -> Model:

@@ -153,7 +153,7 @@ class Request:
         if model.units:
             attrs["units"] = model.units
         given = [type(condition).__name__ for condition in self.areal]
-        given += [] if self.event is None else [f"{len(self.event.names)} stations"]
+        given += [] if self.event is None else [str(self.event)]
         if given:
             attrs["given"] = ", ".join(given)
         if self.scene.constants:

@@ -128,7 +128,7 @@ class Points:
     def label(self, data: xr.DataArray) -> xr.DataArray:
         names = self.table.get("station", self.table.index)
         degrees = {name: ("point", self._columns[name], DEGREES[name]) for name in DEGREES}
-        return data.assign_coords(point=names.to_numpy(), **degrees)
+        return data.assign_coords({"point": names.to_numpy(), **degrees})
 
 
 Targets = Pixels | Points

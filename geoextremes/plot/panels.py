@@ -42,15 +42,17 @@ def maps(data: xr.DataArray, stations: pd.DataFrame | None = None, *, cmap: Any 
     x, y, observed = _station_marks(stations, data, crs, extent)
     style = _style(data, np.r_[panels.ravel(), [] if observed is None else observed], cmap)
     figure, axes = _layout(len(panels), extent, crs)
+    size = _mark_size(x, y, extent)
     for ax, panel, name in zip(axes, panels, band_names(shown), strict=True):
         if is_raster(data):
             drawn: Any = ax.imshow(panel, extent=extent, interpolation="nearest", **style)
         else:
             drawn = ax.scatter(shown["lon"], shown["lat"], 50, panel[0], marker="s", **style)
         if observed is None:
-            ax.scatter(x, y, 9, "black", edgecolors="white", linewidths=0.5)
+            ax.scatter(x, y, size / 2, "black", edgecolors="white", linewidths=0.5)
         else:
-            ax.scatter(x, y, 22, observed, edgecolors="black", linewidths=0.6, **style)
+            ax.scatter(x, y, size, observed, edgecolors="black", linewidths=0.6, zorder=3, **style)
+            ax.scatter(x, y, size, "white", linewidths=1.8, zorder=2)
         _dress(ax, _title(name, data), extent, crs)
     bar = figure.colorbar(drawn, ax=axes, shrink=0.85, pad=0.015, extend=_ends(panels, style))
     unit = str(data.attrs.get("units", ""))
@@ -117,10 +119,18 @@ def _station_marks(
     return x, y, units.convert(values, source, target) if source and target else values
 
 
+def _mark_size(x: Floats, y: Floats, extent: tuple[float, ...]) -> float:
+    """In square points: the marks cover a sixth of their own part of the panel at most."""
+    if len(x) < 2:
+        return 26
+    share = np.ptp(x) * np.ptp(y) / ((extent[1] - extent[0]) * (extent[3] - extent[2]))
+    return float(np.clip(share * (72 * _PANEL_INCHES) ** 2 / (6 * len(x)), 5, 26))
+
+
 def _style(data: xr.DataArray, values: Floats, cmap: Any) -> dict[str, Any]:
     """The few most extreme pixels of a heavy tail would leave all the others one colour."""
     finite = values[np.isfinite(values)]
-    low, high = np.quantile(finite, [0.002, 0.998]) if finite.size else (0.0, 1.0)
+    low, high = np.quantile(finite, [0.002, 0.99]) if finite.size else (0.0, 1.0)
     if data.name in ("anomaly", "ratio"):
         centre = float(data.name == "ratio")
         norm: Normalize = CenteredNorm(centre, max(high - centre, centre - low) or 1)
@@ -133,7 +143,7 @@ def _style(data: xr.DataArray, values: Floats, cmap: Any) -> dict[str, Any]:
 
 
 def _kind(data: xr.DataArray) -> str | None:
-    return units.kind(str(data.attrs.get("units", "")))
+    return units.kind(str(data.attrs["units"])) if data.attrs.get("units") else None
 
 
 def _ends(panels: Floats, style: dict[str, Any]) -> str:
@@ -162,7 +172,7 @@ def _layout(count: int, extent: tuple[float, ...], crs: CRS) -> tuple[Figure, li
 
 
 def _dress(ax: Axes, title: str, extent: tuple[float, ...], crs: CRS) -> None:
-    ax.set(xlim=extent[:2], ylim=extent[2:], aspect=_aspect(extent, crs), facecolor="0.94")
+    ax.set(xlim=extent[:2], ylim=extent[2:], aspect=_aspect(extent, crs), facecolor="0.87")
     ax.set_title(title, fontsize=11, parse_math=False)
     ax.tick_params(labelsize=9)
     for axis, sides in ((ax.xaxis, "EW"), (ax.yaxis, "NS")):

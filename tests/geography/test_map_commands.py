@@ -55,7 +55,8 @@ def test_zurich(run, real_data):
     swiss = shlex.quote(str(real_data / "swiss"))
     status, messages = run(
         f"map {swiss}/rainfall_maxima.csv --crs EPSG:21781 --dem {swiss}/dem_2km.tif --seed 1 "
-        "--loc 'x + y' --scale 'x + y' --year 2000 --resolution 8 --out zurich.tif"
+        "--loc 'x + y' --scale 'x + y' --year 2000 --resolution 8 --out zurich.tif "
+        "--plot zurich.png"
     )
     assert status == 0 and "trend surfaces are extrapolated" in messages
     with rasterio.open("zurich.tif") as maps:

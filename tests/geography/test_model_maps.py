@@ -109,7 +109,7 @@ def test_an_event_is_mapped_in_its_own_year_or_carried_to_another(model, grid, e
     assert (then.attrs["covariates"], later.attrs["covariates"]) == ("year=2000", "year=2050")
     level = warming.return_level(grid, 100, covariates={"year": 2050})
     np.testing.assert_allclose(level, model.return_level(grid, 100) + 10)
-    with pytest.raises(gx.InputError, match="needs the covariate year.*--covariate year="):
+    with pytest.raises(gx.InputError, match=r"needs the covariate year.*--covariate year="):
         warming.return_level(grid, 100)
 
 
