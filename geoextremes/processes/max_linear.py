@@ -21,6 +21,7 @@ from geoextremes.sampling.hitting import Decomposition, ExactHits
 from geoextremes.sampling.max_linear import NO_PINS, Hits, MaxLinearFields, Pins, max_linear_cdf
 from geoextremes.sampling.max_linear_factors import FactorLaw, FrechetLaw, Loadings, ScipyLaw
 from geoextremes.sampling.max_linear_window import Segments, WindowHits
+from geoextremes.sampling.ratio_chain import max_linear_sampler
 from geoextremes.sampling.sites import as_levels
 
 CDF_DRAWS = 10_000
@@ -158,8 +159,6 @@ class MaxLinearProcess(Process):
     def _functional_sampler(
         self, sites: Any, n: int, functional: Functional, seed: int, threads: int
     ) -> FieldSampler:
-        from geoextremes.sampling.ratio_chain import max_linear_sampler
-
         law = self._law
         if not isinstance(law, FrechetLaw):
             raise InputError("Conditioning on a functional needs Fréchet factors: drop `factors`.")

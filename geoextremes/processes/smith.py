@@ -38,6 +38,7 @@ class Smith(SpatialProcess):
     Its extremal coefficient is θ(h) = 2Φ(√(hᵀΣ⁻¹h) / 2); a plain distance runs along the x axis.
     Unconditional fields are exact. Conditioning on stations is approximate: it uses a
     `DiscreteSmith` whose mesh and tolerance are 0.01, 0.05 or 0.15 in 1, 2 or 3 dimensions.
+    So does `partitions`, whose only method is "auto".
 
     Parameters
     ----------

@@ -71,7 +71,7 @@ class MaxLinearFields(BlockFields):
         self.law, self.hits, self.seed = law, hits, seed
         self.tails = law.tail(hits.bounds[self.used]) if hits else 0.0
         numbers = max(len(targets), len(self.used), hits.width if hits else 0)
-        attrs = hits.attrs if hits else {"method": "exact max-linear sampling"}
+        attrs: Attrs = hits.attrs if hits else {"method": "exact max-linear sampling"}
         super().__init__(len(targets), numbers, pins, attrs)
 
     def begin_block(self, start: int, stop: int) -> Floats:

@@ -142,7 +142,7 @@ class StormFields(BlockFields):
         # Cubes hold whole mesh cells, so that a centre stays in its cube when it is moved.
         self.side = mesh.step * math.ceil(1.5 / mesh.step) if mesh.step else 1.5
         self.cells, self.rates = self._envelope(sites, tree)
-        self.ceilings = np.empty((4, 0))
+        self.ceilings: Floats = np.empty((4, 0))
         if condition:
             ceilings = condition.hits.ceilings
             if self.rates[-1] > MOST_STORMS * min(ceilings.min(), 1) and ceilings.min() < 1e-3:
@@ -200,7 +200,8 @@ def _binary_tree(sites: Floats) -> tuple[Floats, Floats]:
     leaf = math.ceil(len(sites) / leaves)
     padded = np.pad(planes(sites)[:3], ((0, 0), (0, leaves * leaf - len(sites))), mode="edge")
     low = high = padded.T
-    levels, group = [], leaf
+    levels: list[Floats] = []
+    group = leaf
     while len(low) > 1 or not levels:
         low, high = low.reshape(-1, group, 3).min(axis=1), high.reshape(-1, group, 3).max(axis=1)
         levels.append(np.hstack([low, high]))

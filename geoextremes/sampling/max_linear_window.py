@@ -184,7 +184,8 @@ def _run_chains(
     else:
         warn(
             f"The chains over the hitting factors mixed poorly (R-hat {rhat(trace):.2f}, "
-            f"{effective_size(trace):.0f} effective draws of {trace.size}). Raise the tolerance.",
+            f"{effective_size(trace):.0f} effective draws of {trace.size}). They mix faster with "
+            "a larger `tolerance`, which a DiscreteSmith lets you set.",
             ConvergenceWarning,
         )
     return covers[:n], trace

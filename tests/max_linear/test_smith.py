@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import geoextremes as gx
+from geoextremes._errors import SiteError
 from geoextremes.processes.registry import from_dict, to_dict
 
 TILTED = [[4, 1.5], [1.5, 2]]
@@ -186,6 +187,21 @@ def test_a_model_names_the_gauges_that_it_cannot_produce(gauges):
     for call in (model.simulate, model.exceedance):
         with pytest.raises(gx.InputError, match=r"at stations peak: .* rougher process"):
             call(gauges, 5, given=gauges)
+
+
+def test_the_other_stations_are_possible_without_those_named():
+    rng = np.random.default_rng(0)
+    stations, values = rng.uniform(0, 2, (30, 2)), 1 / rng.exponential(size=30)
+    with pytest.raises(SiteError) as caught:
+        gx.Smith(1).simulate(stations, 1, (stations, values))
+    rest = np.delete(np.arange(30), caught.value.sites)
+    fields = gx.Smith(1).simulate(stations, 5, (stations[rest], values[rest]), seed=1)
+    assert (fields[:, caught.value.sites] < values[caught.value.sites]).all()
+
+
+@pytest.mark.parametrize("process", [gx.Smith(TILTED), gx.DiscreteSmith(TILTED, error=0.02)])
+def test_conditioning_on_a_mean(process):
+    np.testing.assert_allclose(process.simulate(STATIONS, 20, gx.Mean(3), seed=1).mean(axis=1), 3)
 
 
 def test_the_tolerance_that_an_error_states_is_the_one_needed():
