@@ -130,7 +130,7 @@ def group_maxima(
         `upper` ends of a pointwise 95% band.
     """
     check_fit(fit, "A check of group maxima")
-    members, n, seed = _groups(fit, groups), check_count("n", n, 20), resolve_seed(seed)
+    members, n, seed = _groups(fit, groups), check_count("n", n, 39), resolve_seed(seed)
     used = np.unique(np.concatenate(list(members.values())))
     observed, sites = _residuals(fit)[used], fit._sample.coordinates[used]
     check_memory(80.0 * n * observed.size, f"{n:,} simulated records", "Lower n.")
@@ -141,7 +141,8 @@ def group_maxima(
     for name, stations in members.items():
         maxima = np.fmax.reduce(gumbel[:, np.searchsorted(used, stations)], axis=1)
         maxima = np.sort(maxima[:, np.isfinite(maxima[0])], axis=1)
-        lower, upper = np.quantile(maxima[1:], [0.025, 0.975], axis=0)
+        # With this rule a further record falls between the two with probability 0.95.
+        lower, upper = np.quantile(maxima[1:], [0.025, 0.975], axis=0, method="weibull")
         columns = {"observed": maxima[0], "expected": maxima[1:].mean(axis=0)}
         parts.append(pd.DataFrame({"group": name} | columns | {"lower": lower, "upper": upper}))
     table = pd.concat(parts, ignore_index=True)
@@ -245,7 +246,7 @@ def _groups(fit: Fit, groups: Any) -> dict[str, Ints]:
         wanted = [str(station) for station in np.atleast_1d(stations)]
         if (absent := [station for station in wanted if station not in names]) or not wanted:
             raise InputError(
-                f"The group {group!r} must list stations of the fit; got {listing(absent) or 'none'}."
+                f"The group {group!r} must list fitted stations; got {listing(absent) or 'none'}."
             )
         members[group] = np.array([names.index(station) for station in wanted])
     return members

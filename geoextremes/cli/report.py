@@ -4,7 +4,6 @@ import argparse
 import sys
 from pathlib import Path
 
-from geoextremes._checks import check_count
 from geoextremes.cli import fitting, output, reading
 
 HELP = "fit a model and write its diagnostics as one HTML page"
@@ -17,9 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--year", type=int, help="the event whose storms are shown; by default the most extreme")
     add("--title", help="the page's heading; by default the input's name")
     add(
-        "--cases", type=int, default=300, metavar="N", help="values to hide and predict; 0 for none"
+        "--cases", type=int, default=200, metavar="N", help="values to hide and predict; 0 for none"
     )
-    add("--neighbours", type=int, default=8, metavar="N", help="stations to predict each from")
+    add("--neighbours", type=int, default=12, metavar="N", help="stations to predict each from")
     add("--seed", type=int, help="reproduces the page; printed on it")
     add("--threads", type=int, help="by default OMP_NUM_THREADS, or all cores")
     fitting.add_arguments(parser)
@@ -27,12 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from geoextremes._checks import check_count
+    from geoextremes.plot.report_page import report
+
     output.check_path("--out", args.out, (".html", ".htm"), args)
     check_count("--cases", args.cases, 0)
     check_count("--neighbours", args.neighbours)
     table = fitting.read_table(args)
-    from geoextremes.plot.report_page import report
-
     report(
         fitting.fit(table, args),
         args.out,

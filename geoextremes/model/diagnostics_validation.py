@@ -40,8 +40,8 @@ class Validation(NamedTuple):
 def cross_validate(
     fit: Fit,
     *,
-    cases: int | None = 300,
-    neighbours: int | None = 8,
+    cases: int | None = 200,
+    neighbours: int | None = 12,
     years: Sequence[Any] | None = None,
     seed: Seed = None,
     threads: int | None = None,

@@ -88,8 +88,9 @@ class Fit:
             law = ParameterLaw.from_influence(names, influence) if names else None
         surfaces, table = parts[0].surfaces, self._sample.table
         assert surfaces is not None
-        counts = table.groupby("station")[list(surfaces.covariates)].nunique()
-        in_time = [name for name in counts if counts[name].max() > 1 and name not in ("x", "y")]
+        others = [name for name in surfaces.covariates if name not in ("x", "y", "lon", "lat")]
+        by_station = table.groupby("station")
+        in_time = [name for name in others if by_station[name].nunique().max() > 1]
         stations = table.drop_duplicates("station").drop(columns=in_time)
         return Model._fitted(self.process, surfaces, self._crs, self._units, stations, law)
 
