@@ -22,7 +22,8 @@ def array_maxima(array: "xr.DataArray", plan: Planner, min_coverage: float) -> "
 
     if (time := time_dimension(array)) is None:
         raise InputError(
-            f"None of the dimensions {array.dims} holds dates. Open the file with its times decoded."
+            f"None of the dimensions {array.dims} holds dates. Open the file with its times "
+            "decoded."
         )
     if not array.indexes[time].is_monotonic_increasing:
         array = array.sortby(time)

@@ -141,14 +141,18 @@ class Blocks:
         present = ~np.isnan(values)
         if self.duration and (width := self.duration // self.unit) > 1:
             values, n_steps = _sliding_totals(values, slots, width), n_steps * width
-        ranked = np.where(np.isnan(values), -np.inf, -values if self.minima else values)
+        ranked = np.fmax(-values if self.minima else values, -np.inf)
         shape = (*values.shape[:-1], len(starts))
-        best, coverage = np.zeros(shape, dtype=np.int64), np.zeros(shape)
-        bounds = zip(np.searchsorted(slots, starts), np.searchsorted(slots, stops), strict=True)
-        for block, (low, high) in enumerate(bounds):
+        best = np.zeros(shape, dtype=np.int64)
+        lows, highs = np.searchsorted(slots, starts), np.searchsorted(slots, stops)
+        for block, (low, high) in enumerate(zip(lows.tolist(), highs.tolist(), strict=True)):
             if high > low:
-                best[..., block] = low + ranked[..., low:high].argmax(axis=-1)
-                coverage[..., block] = present[..., low:high].sum(axis=-1)
+                best[..., block] = ranked[..., low:high].argmax(axis=-1)
+        best = np.minimum(best + lows, len(slots) - 1)
+        coverage = np.broadcast_to(highs - lows, shape)
+        if not present.all():
+            counts = np.insert(present.cumsum(axis=-1, dtype=np.int32), 0, 0, axis=-1)
+            coverage = counts[..., highs] - counts[..., lows]
         found = np.where(coverage > 0, np.take_along_axis(values, best, axis=-1), np.nan)
         return (
             found / (n_steps if self.average else 1),

@@ -277,6 +277,7 @@ def _place(table: pd.DataFrame, listed: pd.DataFrame | None, crs: Any, merge: bo
             warn(f"{lost.sum()} of {len(lost)} stations {cause}: {listing(stations.index[lost])}.")
         table = _settle_colocated(table, places.colocated(stations), merge)
     codes = table["station"].cat.codes.to_numpy()
+    stations = stations.reindex(table["station"].cat.categories)
     for name in stations:
         table[name] = stations[name].array.take(codes)
     return table
@@ -294,7 +295,7 @@ def _settle_colocated(table: pd.DataFrame, groups: list[list[str]], merge: bool)
 
 
 def _summary(table: pd.DataFrame) -> str:
-    count = table["station"].nunique()
+    count = len(table["station"].cat.categories)
     summary = f"{table['value'].count():,} values at {count:,} station{'s' * (count > 1)}"
     for name in {"year", "time"} & set(table):
         summary += f", {table[name].min()} to {table[name].max()}".replace(" 00:00:00", "")

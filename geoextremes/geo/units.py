@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from geoextremes._errors import InputError
@@ -58,6 +59,7 @@ _FRACTIONS = {
 }
 
 
+@lru_cache(maxsize=1024)
 def recognise(text: str) -> str | None:
     """The standard spelling of a known unit, or None."""
     plain = unicodedata.normalize("NFKD", text).lower().replace("−", "-")

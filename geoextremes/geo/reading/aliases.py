@@ -55,6 +55,7 @@ _ROLES = {
     ],
     "month": ["month|mon|mo|monat|mois|mes|mese|maand|manad|kk|kuukausi|miesiac|localmonth"],
     "day": ["day|dy|tag|jour|dia|giorno|dag|pv|paiva|dzien|localday"],
+    "day_of_year": ["doy|yday|dayofyear|julianday|jday"],
     "hour": ["hour|hr|hh|stunde|heure|hora|ora|uur|klo|aika|uhrzeit|hhmm"],
     "minute": ["minute|minuto"],
     "units": ["units?|einheit|unite|unidad|unidade|enhet|eenheid|uom|unitofmeasure"],
@@ -85,26 +86,17 @@ _VALUE = re.compile(
 )
 _AUXILIARY = re.compile(
     r"q|qn|qc|qual.*|kvalitet|.*flags?|attributes|status|cd|code|ind|eor|souid|source|coverage"
-    r"|count|n|ndays|days|years|index|unnamed|id|fid|objectid|no|nr|doy|period|zone"
+    r"|count|n|ndays|days|years|index|unnamed|id|fid|objectid|no|nr|period|zone"
 )
 SUMMARY = re.compile(
     "(grand|sub)?totals?|sum|summe|gesamt|totale|somme|suma|mean|average|avg|mittel(wert)?"
     "|moyenne|media|median|max|maximum|min|minimum|count|annual"
 )
-_MONTHS = [
-    "jan|ene|gen",
-    "feb|fev",
-    "mar|maer|mrt|mrz",
-    "apr|avr|abr",
-    "may|mai|mei|mag|maj",
-    "jun|juin|giu",
-    "jul|juil|lug",
-    "aug|aou|ago",
-    "sep|set",
-    "oct|okt|ott|out",
-    "nov",
+_MONTHS = (
+    *("jan|ene|gen", "feb|fev", "mar|maer|mrt|mrz", "apr|avr|abr", "may|mai|mei|mag|maj"),
+    *("jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov"),
     "dec|dez|dic|des",
-]
+)
 BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
@@ -137,8 +129,10 @@ def quantity_of(name: str) -> str | None:
     """'precipitation', 'other' or 'value' for the name of a measurement."""
     if is_auxiliary(name):
         return None
+    # An abbreviation counts only at the start: Mill Rd is a station, and RD is rainfall.
+    telling = [word for n, word in enumerate(words(name)) if n == 0 or len(word) > 3]
     for quantity, pattern in _QUANTITIES.items():
-        if any(re.fullmatch(pattern, word) for word in words(name)):
+        if any(re.fullmatch(pattern, word) for word in telling):
             return quantity
     return "value" if _VALUE.fullmatch(key(name)) or _VALUE.fullmatch(_first(name)) else None
 

@@ -6,6 +6,7 @@ import pandas as pd
 from geoextremes._errors import InputError, listing, warn
 from geoextremes._types import Bools, Ints
 from geoextremes.geo import units
+from geoextremes.geo.reading.numbers import without_unused
 from geoextremes.geo.reading.request import option
 
 DUPLICATES = ("error", "first", "last", "max", "min", "mean")
@@ -88,6 +89,7 @@ def merge_stations(table: pd.DataFrame, groups: list[list[str]]) -> pd.DataFrame
     merged = table.assign(station=pd.Categorical.from_codes(target[codes], ids))
     order = np.lexsort((codes != target[codes], -lengths[codes], empty))
     kept = order[~pd.Series(_keys(merged)[order]).duplicated().to_numpy()]
+    merged["station"] = without_unused(merged["station"].array)
     return merged.iloc[np.sort(kept)].reset_index(drop=True)
 
 
@@ -105,7 +107,13 @@ def report_implausible(table: pd.DataFrame, is_precipitation: bool = False) -> N
             odd |= values > _WETTEST_DAY_MM
     if "year" in table and kind in (None, "amount") and not table.attrs.get("minima"):
         odd |= _stands_out(table)
-    if odd.any():
+    if odd.any() and np.isin(values[odd], (-1, -0.1)).all():
+        warn(
+            f"Negative amounts were kept: {name_rows(table[odd], values=True, most=3)}. If they "
+            "mark dry days, as at some agencies, they leave maxima alone but lower totals; if "
+            f"they mark gaps, pass {option('missing')}."
+        )
+    elif odd.any():
         warn(
             f"Implausible values were kept: {name_rows(table[odd], values=True)}. Correct them, or "
             f"if they are codes for no value, pass {option('missing')}."

@@ -2,6 +2,8 @@
 
 import datetime as dt
 import re
+from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -51,8 +53,8 @@ def wall_times(column: pd.Series) -> Times:
 
 def parse_times(texts: list[str], date_format: str | None, name: str) -> Times:
     """Times from texts in one style."""
-    filled = [text for text in texts if text[:1].isdigit()]
-    if date_format is None and filled and all(map(_SERIAL.fullmatch, filled)):
+    numeric = (text for text in texts if text[:1].isdigit())
+    if date_format is None and all(map(_SERIAL.fullmatch, chain([next(numeric, "")], numeric))):
         warn(
             f"Column {name!r} was read as spreadsheet day numbers, counted from 1900. Confirm it "
             f"with {option('date_format', 'excel')}, or write the dates out."
@@ -67,16 +69,26 @@ def parse_times(texts: list[str], date_format: str | None, name: str) -> Times:
         )
     if date_format not in (None, "dmy", "mdy"):
         return _formatted(texts, str(date_format))
-    if all(len(text) in (0, 10, 16, 19) and text[4:8:3] in ("", "--") for text in texts):
-        try:
-            return np.array(texts, dtype="M8[s]")
-        except ValueError:
-            pass
+    if (times := _iso_times(texts)) is not None:
+        return times
     day_first = date_format == "dmy" if date_format else _is_day_first(texts, name)
     stamps = np.array([_stamp(text, day_first) or (np.nan, np.nan) for text in texts])
     # Clocks that change for the summer are put back to standard time, so that no hour repeats.
     shifts = np.nan_to_num(stamps[:, 1] - np.fmin.reduce(stamps[:, 1]))
     return _from_seconds(stamps[:, 0] - shifts)
+
+
+def _iso_times(texts: list[str]) -> Times | None:
+    """The quick way through the commonest styles, 2024-01-31 and 20240131."""
+    joined = "\n".join(filter(None, texts)) + "\n"
+    if re.fullmatch(r"(?:(?:1[6-9]|2[0-3])\d{6}\n)*+", joined):
+        texts = [text and f"{text[:4]}-{text[4:6]}-{text[6:]}" for text in texts]
+    elif not re.fullmatch(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?\n)*+", joined):
+        return None
+    try:
+        return np.array(texts, dtype="M8[s]")
+    except ValueError:
+        return None
 
 
 def _from_seconds(seconds: Floats) -> Times:
@@ -121,6 +133,7 @@ def _is_day_first(texts: list[str], name: str) -> bool:
     return bool(day_first)
 
 
+@lru_cache(maxsize=2**16)
 def _stamp(text: str, day_first: bool) -> tuple[float, float] | None:
     """Seconds since 1970 on the text's own clock, and that clock's offset from UTC."""
     if packed := _PACKED.fullmatch(text):
@@ -198,7 +211,7 @@ def _whole_number(text: str, role: str) -> float:
     return np.nan
 
 
-def from_parts(year: Floats, month: Floats, day: Floats | int) -> Times:
+def from_parts(year: Floats, month: Floats | int, day: Floats | int) -> Times:
     """Times from calendar parts; NaT where there is no such day."""
     valid = (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1)
     months: Ints = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)

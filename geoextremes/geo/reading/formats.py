@@ -51,7 +51,7 @@ def _from_frame(frame: pd.DataFrame, request: Request) -> Sheet:
         raise InputError(f"columns has {len(names)} names for {frame.shape[1]} columns.")
     if frame.empty:
         raise InputError("it has no rows.")
-    cells = frame.copy(deep=False)
+    cells = frame.copy()
     cells.columns, cells.attrs = pd.Index(distinct_names(dict(enumerate(names)))), {}
     kept = ("units", "crs", "minima", "calendar")
     attrs = {key: frame.attrs[key] for key in kept if key in frame.attrs}
@@ -112,6 +112,7 @@ def _page(book: Any, wanted: str | int | None) -> Any:
         pages = [page for page in book.worksheets if page.title.strip() == str(wanted).strip()]
     if len(pages) == 1 or (wanted is None and not pages):
         return (pages or book.worksheets)[0]
+    titles = [page.title for page in pages] or titles
     raise InputError(
         f"it has the sheets {listing(map(repr, titles), 20)}. Choose one with {option('sheet')}."
     )

@@ -51,7 +51,7 @@ def find_layout(lines: list[str], request: Request) -> Layout:
                 best = layout
     if best is None:
         raise InputError(
-            f"no rows of data were found in its first {len(lines)} lines. If it holds a table, "
+            "no rows of data were found at its start. If it holds a table, "
             f"give {option('separator')} and {option('header_row')}."
         )
     return best

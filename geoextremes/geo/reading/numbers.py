@@ -48,7 +48,10 @@ def distinct(column: pd.Series) -> tuple[Ints, list[str]]:
         codes, cells = pd.factorize(column)
     # The code of a missing cell, -1, finds the last text.
     used = _used(codes, len(cells))
-    texts = [as_text(cell) if use else "" for cell, use in zip(cells.tolist(), used, strict=True)]
+    joined = "".join(cells.tolist()) if cells.inferred_type == "string" else "'"
+    tidy: Any = str.strip if joined.isascii() and "'" not in joined else as_text
+    cells = cells.tolist()
+    texts = [tidy(cell) if use else "" for cell, use in zip(cells, used.tolist(), strict=True)]
     return codes, [*texts, ""]
 
 
@@ -127,14 +130,21 @@ def numbers(sheet: Sheet, name: str, request: Request, role: str = "") -> Floats
             raise _unreadable(sheet, name, int(infinite.argmax()))
         return values
     codes, texts = distinct(column)
-    texts = ["" if text in request.missing else _plain(text) for text in texts]
-    texts = _without_unit(texts, sheet, name) if role in ("value", "altitude") else texts
+    missing = request.missing if role == "value" else _unmistakable(request.missing)
+    texts = ["" if text in missing else _plain(text) for text in texts]
+    if role in ("value", "altitude"):
+        texts = _without_unit(texts, sheet, name, "m" if role == "value" else "mM")
     mark = request.decimal or decimal_mark(texts) or sheet.decimal
     parsed = [_cell(text, mark, role) for text in texts]
     if None in parsed:
         unreadable = np.array([number is None for number in parsed])
         raise _unreadable(sheet, name, int(unreadable[codes].argmax()))
     return np.array(parsed, dtype=np.float64)[codes]
+
+
+def _unmistakable(codes: Iterable[str]) -> list[str]:
+    """The user's codes that hold outside the values too: -1 and 0 are also longitudes."""
+    return [code for code in codes if (n := _number(code, ".")) is None or abs(n) >= 999]
 
 
 def _cell(text: str, mark: str | None, role: str) -> float | None:
@@ -145,11 +155,11 @@ def _cell(text: str, mark: str | None, role: str) -> float | None:
     return _degrees(text) if role in ("lon", "lat") else _number(text, mark)
 
 
-def _without_unit(texts: list[str], sheet: Sheet, name: str) -> list[str]:
+def _without_unit(texts: list[str], sheet: Sheet, name: str, letters: str) -> list[str]:
     matches = [_WITH_UNIT.fullmatch(text) for text in texts]
     suffixes = {match[2] for match in matches if match}
     # A lone letter after a number is more often a flag than a unit.
-    units = {recognise(s) if len(s) > 1 or s == "m" else None for s in suffixes}
+    units = {recognise(s) if len(s) > 1 or s in letters else None for s in suffixes}
     if len(units) != 1 or not (unit := units.pop()):
         return texts
     bare = (text for text, match in zip(texts, matches, strict=True) if not match)
@@ -178,16 +188,16 @@ def other_column(sheet: Sheet, name: str, request: Request) -> Any:
     if isinstance(column.dtype, pd.CategoricalDtype):
         if not any(re.match(r"\s*0\d", str(text)) for text in column.cat.categories):
             try:
-                return without_codes(numbers(sheet, name, request), request)
+                return without_codes(numbers(sheet, name, request))
             except InputError:
                 pass
         return labels(column)
-    return without_codes(column.to_numpy(), request) if column.dtype == "float64" else column.array
+    return without_codes(column.to_numpy()) if column.dtype == "float64" else column.array
 
 
-def without_codes(values: Floats, request: Request, highest: float = -999) -> Floats:
-    """NaN for the user's missing codes, and for rows of nines from `highest` down."""
-    codes = [_number(text, ".") for text in request.missing]
+def without_codes(values: Floats, highest: float = -999, missing: Iterable[str] = ()) -> Floats:
+    """NaN for rows of nines from `highest` down, and for the `missing` codes."""
+    codes = [_number(text, ".") for text in missing]
     low = np.unique(values[values <= highest])
     codes += [v for v in low if re.fullmatch(r"-(9+(\.9+)?|32768|32767)", f"{v:.7g}")]
     known = [code for code in codes if code is not None]

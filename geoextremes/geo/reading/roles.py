@@ -14,7 +14,7 @@ from geoextremes.geo.reading.request import Request, Sheet, option
 
 Roles = dict[str, str]
 PLACE_ROLES = ("lon", "lat", "x", "y", "altitude")
-TIME_ROLES = ("time", "year", "month", "day", "hour", "minute")
+TIME_ROLES = ("time", "year", "month", "day", "day_of_year", "hour", "minute")
 
 
 def find_column(sheet: Sheet, wanted: str) -> str | None:
@@ -41,7 +41,8 @@ def sample(column: pd.Series) -> list[str]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         cells = column.cat.categories
     else:
-        cells = pd.Index(column.dropna().iloc[:1000].unique())
+        head = column.iloc[:1000].dropna()
+        cells = pd.Index((head if len(head) else column.dropna().iloc[:1000]).unique())
     texts = map(as_text, cells[:: max(1, len(cells) // 50)])
     return [text for text in texts if not MISSING.fullmatch(text)]
 
@@ -68,12 +69,22 @@ def assign_roles(sheet: Sheet, request: Request) -> Roles:
             roles[role] = name
     if "year" in request.roles and "time" not in request.roles:
         roles.pop("time", None)
+    if "station" not in request.roles and _numbers_rows(sheet, roles):
+        del roles["station"]
     _complete_time(sheet, roles)
     for pair in (("lon", "lat"), ("x", "y")):
         _check_pair(sheet, roles, *pair)
     if not sheet.has_header:
         _guess_unnamed(sheet, roles)
     return roles
+
+
+def _numbers_rows(sheet: Sheet, roles: Roles) -> bool:
+    """Whether a column called id counts the rows of stations that another column names."""
+    if "name" not in roles or aliases.key(roles.get("station", "")) != "id":
+        return False
+    head = sheet.cells.iloc[:1000]
+    return head[roles["station"]].is_unique and 2 * head[roles["name"]].nunique() <= len(head)
 
 
 def _holds_clocks(column: pd.Series, beside_dates: bool) -> bool:
@@ -103,7 +114,13 @@ def _complete_time(sheet: Sheet, roles: Roles) -> None:
         re.fullmatch(r"\d{4}", t) for t in sample(sheet.cells[roles["time"]])
     ):
         roles.setdefault("year", roles.pop("time"))
-    needs = {"month": {"year"}, "day": {"month"}, "hour": {"time", "day"}, "minute": {"hour"}}
+    needs = {
+        "month": {"year"},
+        "day": {"month"},
+        "day_of_year": {"year"},
+        "hour": {"time", "day", "day_of_year"},
+        "minute": {"hour"},
+    }
     for role, others in needs.items():
         if not others & set(roles):
             roles.pop(role, None)
@@ -202,11 +219,11 @@ def refuse_calendar_columns(sheet: Sheet, roles: Roles) -> None:
     has_days = any(all((stem, day) in numbered for day in range(1, 32)) for stem in stems)
     by_month = "station" in roles or ("month" in roles and "day" not in roles)
     months = {aliases.month_of(name) for name in sheet.cells if len(name) < 11} - {None}
-    if (has_days and by_month) or len(months) == 12:
-        part = "day of the month" if has_days else "month"
+    if (has_days and by_month) or (len(months) == 12 and sheet.cells.shape[1] < 35):
         raise InputError(
-            f"it has a column for each {part}, a layout that is not read. Rearrange it with one "
-            f"row for each date, or if one column holds what you need, name it with {option('value')}."
+            f"it has a column for each {'day of the month' if has_days else 'month'}, a layout "
+            "that is not read. Rearrange it with one row for each date and the columns station, "
+            "date and value."
         )
 
 

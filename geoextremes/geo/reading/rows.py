@@ -1,5 +1,7 @@
 """Rows that are not data, and the choice of rows by the user."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -27,25 +29,34 @@ def drop_clutter(sheet: Sheet) -> None:
     """Drop empty rows, comments, rules, repeated headers, and notes and totals at the foot."""
     cells = sheet.cells
     first = cells.columns[0]
-    codes, texts = distinct(cells.iloc[:, 0].iloc[: len(cells) * (cells[first].dtype != "float64")])
-    clutter = np.zeros(len(cells), dtype=bool)
-    if len(codes):
-        marked = [
-            text == first or text.startswith(("# ", "```")) or is_rule([text]) for text in texts
-        ]
-        clutter = np.array(marked)[codes]
-        blank = np.flatnonzero(np.array([not text for text in texts])[codes])
-    else:
-        blank = np.flatnonzero(cells[first].isna())
+    clutter = _cells_that(cells[first], lambda text: _is_marker(text, first))
+    blank = np.flatnonzero(_is_blank(cells[first]))
     for name in cells.columns[1:]:
-        if len(blank):
-            codes, texts = distinct(cells[name].iloc[blank])
-            blank = blank[np.array([not text for text in texts])[codes]]
+        blank = blank[_is_blank(cells[name].iloc[blank])] if len(blank) else blank
     clutter[blank] = True
-    clutter[_footer(sheet, np.flatnonzero(~clutter)[-_FOOTER_ROWS:].tolist())] = True
+    clutter[
+        _footer(sheet, [n for n in range(len(cells))[-1000:] if not clutter[n]][-_FOOTER_ROWS:])
+    ] = True
     keep(sheet, ~clutter)
     if sheet.cells.empty:
         raise InputError("it has a header but no rows of data.")
+
+
+def _is_marker(text: str, heading: str) -> bool:
+    return text == heading or text.startswith(("# ", "```")) or is_rule([text])
+
+
+def _is_blank(column: pd.Series) -> Bools:
+    return _cells_that(column, lambda text: not text) | column.isna().to_numpy()
+
+
+def _cells_that(column: pd.Series, test: Callable[[str], bool]) -> Bools:
+    """Which cells of a column of text pass a test."""
+    if column.dtype.kind != "O":
+        return np.zeros(len(column), dtype=bool)
+    cells = column.astype("category").array
+    passed = np.flatnonzero([test(as_text(text)) for text in cells.categories.tolist()])
+    return np.isin(cells.codes, passed, kind="sort")
 
 
 def _footer(sheet: Sheet, last: list[int]) -> list[int]:

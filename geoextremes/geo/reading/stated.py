@@ -13,6 +13,7 @@ from geoextremes.geo.units import normalise, recognise
 _FACTS = ("station", "name", "lon", "lat", "altitude", "units")
 # A unit in prose follows "in", "unit:" or an opening bracket.
 _LEAD = re.compile(r"(?i)\b(?:in|en|units?\W*)\s+|[(\[]")
+_ABOUT_PLACE = re.compile(r"(?i)elev|height|altit|above|a\.?s\.?l\b|coord|east|north|distan")
 
 
 def unit_of(sheet: Sheet, name: str) -> str | None:
@@ -40,6 +41,7 @@ def unit_in_preamble(sheet: Sheet, name: str) -> str | None:
     if about := [n for n, line in enumerate(lines) if legend.match(line)]:
         rest = takewhile(lambda line: line and not re.search("[:=]", line), lines[about[0] + 1 :])
         return _one_unit(" ; ".join([lines[about[0]], *list(rest)[:1]]), name)
+    lines = [line for line in lines if not _ABOUT_PLACE.search(line)]
     general = [line for line in lines if re.search(r"(?i)\bunits?\b", line)]
     titles = [line for line in lines if aliases.quantity_of(name) in _quantities(line)]
     stated = recognise(facts(sheet).get("units", ""))
@@ -55,9 +57,10 @@ def _quantities(line: str) -> set[str]:
 def _one_unit(prose: str, name: str) -> str | None:
     units = set()
     for lead in _LEAD.finditer(prose):
-        words = re.split(r"[\s)\];]+|,\s", prose[lead.end() :][:80])
-        phrases = (" ".join(words[:n]).rstrip(".") for n in (4, 3, 2, 1))
-        found = (recognise(phrase) for phrase in phrases if phrase != "in" or lead[0] in "([")
+        words = re.split(r"[()\[\];]|,\s", prose[lead.end() :][:80])[0].split()
+        phrases = [" ".join(words[:n]).rstrip(".") for n in (4, 3, 2, 1)]
+        # "(in)" is a unit, and "(in 0.1 mm)" leads to one.
+        found = (recognise(phrase) for phrase in phrases if phrase != "in" or len(words) == 1)
         units.add(next(filter(None, found), None))
     if len(known := sorted(filter(None, units))) > 1:
         warn(

@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
@@ -20,7 +19,7 @@ from geoextremes.geo.reading.layout import (
     is_rule,
 )
 from geoextremes.geo.reading.numbers import decimal_mark
-from geoextremes.geo.reading.parsing import BLANKS, parse
+from geoextremes.geo.reading.parsing import parse
 from geoextremes.geo.reading.request import Request, Sheet, option
 from geoextremes.geo.units import recognise
 
@@ -47,7 +46,8 @@ def read_text(data: bytes, request: Request) -> Sheet:
         names, cells = _read_spaced(data, offset, layout, names, request)
     else:
         cells = _read_delimited(data, offset, layout, names, request)
-    cells.index = pd.RangeIndex(layout.start + 1, layout.start + 1 + len(cells))
+    if cells.empty:
+        raise InputError("it has a header but no rows of data.")
     sheet = Sheet(_named(cells, request.columns or names))
     sheet.has_header = bool(request.columns or names)
     sheet.preamble = layout.rows[: layout.start if layout.header is None else layout.header]
@@ -92,30 +92,22 @@ def _read_delimited(
     data: bytes, offset: int, layout: Layout, names: list[str] | None, request: Request
 ) -> pd.DataFrame:
     sample = layout.rows[layout.start :]
-    width = max(len(names or ()), *map(len, sample))
-    decimals = _decimal_columns(sample, names or [], request) if len(data) > _LARGE_BYTES else []
-    try:
-        cells = parse(data, offset, layout.separator, width, decimals)
-    except pd.errors.ParserError as error:
-        long = _ragged_lines(data, offset, layout, range(width + 2, source.MAX_LINE_BYTES))
-        if long and "EOF inside string" not in str(error):
-            raise _too_many_fields(long[0], width) from None
+    named = request.columns or names or []
+    width = len(named) or max(map(len, sample))
+    decimals = _decimal_columns(sample, named, request) if len(data) > _LARGE_BYTES else []
+    cells, counts = parse(data, offset, layout.start + 1, layout.separator, width, decimals)
+    if (long := counts > width).any():
         raise InputError(
-            f"its rows cannot be split ({str(error).strip()}). Look for a quotation mark that is "
-            "never closed."
-        ) from None
-    usual = Counter(len(row) for row in sample if any(row)).most_common(1)[0][0]
-    usual = min(usual, len(names or request.columns or ()) or usual)
-    # A short row leaves its last cell blank; counting separators is the quick way to rule one out.
-    if _is_blank(cells[usual - 1]).any() and (
-        data.find(b'"', offset) >= 0
-        or data.count(layout.separator.encode(), offset) != (usual - 1) * len(cells)
-    ):
-        if short := _ragged_lines(data, offset, layout, range(2, usual)):
-            warn(
-                f"Lines with fewer than {usual} fields were read as if their last cells were "
-                f"empty: {listing(short)}. Check that they are not cut short or shifted."
-            )
+            f"line {cells.index[long.argmax()]} has more fields than the {width} column names. Put "
+            "quotation marks around names and decimal commas that hold the separator, or give the "
+            f"right {option('separator')}, {option('header_row')} or {option('columns')}."
+        )
+    needed = max((n for n, name in enumerate(named, 1) if name), default=width)
+    if len(short := cells.index[(counts < needed) & (counts > 1)]):
+        warn(
+            f"Lines with fewer than {needed} fields were read as if their last cells were empty: "
+            f"{listing(short)}. Check that they are not cut short or shifted."
+        )
     return cells
 
 
@@ -124,73 +116,39 @@ def _read_spaced(
 ) -> tuple[list[str] | None, pd.DataFrame]:
     if names and names[0] == "#":
         names = names[1:]
-    width = len(names or request.columns or layout.rows[layout.start])
-    if all(len(row) in (0, width) for row in layout.rows[layout.start :]):
-        try:
-            cells = parse(data, offset, SPACES, width, [])
-            complete = _is_blank(cells[0]) == _is_blank(cells[width - 1])
-            if complete.all() and _is_blank(cells[width]).all():
-                return names, cells
-        except pd.errors.ParserError:
-            pass
+    sample, named = layout.rows[layout.start :], request.columns or names or []
+    width = len(named or sample[0])
+    decimals = _decimal_columns(sample, named, request) if len(data) > _LARGE_BYTES else []
+    cells, counts = parse(data, offset, layout.start + 1, SPACES, width, decimals)
+    if (counts == width).all():
+        return names, cells
     names, rows = cut_columns(data.decode().rstrip(), layout)
-    return names, parse(to_csv(rows), 0, ",", len(rows[0]), [])
+    return names, parse(to_csv(rows), 0, layout.start + 1, ",", len(rows[0]), [])[0]
 
 
-def _decimal_columns(sample: list[list[str]], names: list[str], request: Request) -> list[int]:
+def _decimal_columns(sample: list[list[str]], names: Sequence[str], request: Request) -> list[int]:
     if request.decimal == ",":
         return []
     labels = {aliases.key(name) for role, name in request.roles.items() if role != "value"}
     found = []
-    for column, name in enumerate(request.columns or names):
+    for column, name in enumerate(names):
         role = (aliases.role_of(name) or ("",))[0]
         if role in ("", "lon", "lat", "altitude") and aliases.key(name) not in labels:
-            cells = {row[column] for row in sample if len(row) > column} - set(BLANKS)
+            cells = {row[column] for row in sample if len(row) > column} - {"", "NA"}
             plain = all(re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", cell) for cell in cells)
             if plain and decimal_mark(cells) == ".":
                 found.append(column)
     return found
 
 
-def _ragged_lines(data: bytes, offset: int, layout: Layout, counts: range) -> list[int]:
-    """The lines of data whose number of fields is among `counts`."""
-    stream = io.BytesIO(data)
-    stream.seek(offset)
-    text = io.TextIOWrapper(stream, encoding="utf-8")
-    rows = csv.reader(text, delimiter=layout.separator, skipinitialspace=True)
-    try:
-        return [layout.start + rows.line_num for row in rows if len(row) in counts and any(row)]
-    except csv.Error:
-        return []
-
-
-def _is_blank(column: pd.Series) -> pd.Series:
-    if column.dtype == "float64":
-        return column.isna()
-    blank = [text for text in column.cat.categories if not text.strip()]
-    return column.isin(blank) if blank else pd.Series(False, index=column.index)
-
-
-def _too_many_fields(line: int, width: int) -> InputError:
-    return InputError(
-        f"line {line} has more fields than the {width} column names. Put quotation marks around "
-        "names and decimal commas that hold the separator, or give the right "
-        f"{option('separator')}, {option('header_row')} or {option('columns')}."
-    )
-
-
 def _named(cells: pd.DataFrame, names: Sequence[str] | None) -> pd.DataFrame:
     """Cells under distinct names, without the empty columns that have no name."""
-    labels = {}
-    for column in cells:
-        name = names[column] if names and column < len(names) else ""
-        if name.strip() or not (blank := _is_blank(cells[column])).all():
-            if names and column >= len(names):
-                raise _too_many_fields(blank.idxmin(), len(names))
-            labels[column] = name
-    kept = pd.DataFrame({column: cells[column] for column in labels}, copy=False)
-    kept.columns = pd.Index(distinct_names(labels))
-    return kept
+    labels = dict.fromkeys(cells, "") | dict(enumerate((names or [])[: cells.shape[1]]))
+    for column in [column for column, name in labels.items() if not name.strip()]:
+        if cells[column].dtype == "category" and len(cells[column].cat.categories) == 1:
+            del labels[column], cells[column]
+    cells.columns = pd.Index(distinct_names(labels))
+    return cells
 
 
 def distinct_names(labels: dict[int, str]) -> list[str]:

@@ -52,8 +52,8 @@ def tidy(sheet: Sheet, request: Request, known: Collection[str]) -> pd.DataFrame
     else:
         names = [roles.get("value") or casting.value_column(sheet, roles)]
         table = _from_long(sheet, roles | {"value": names[0]}, request)
-    table = _dated_rows(table)
     table["value"] = _without_missing(table["value"].to_numpy(), sheet, request)
+    table = _filled_rows(table, is_wide=len(names) > 1)
     table.attrs = sheet.attrs | _attrs(sheet, roles, request, names)
     return table
 
@@ -125,8 +125,7 @@ def _melt(about: dict[str, Any], when: dict[str, Any], values: Floats) -> pd.Dat
     station, time = np.divmod(np.arange(values.size), values.shape[1])
     columns = {name: column[station] for name, column in about.items()}
     columns |= {name: column[time] for name, column in when.items()}
-    table = pd.DataFrame(columns | {"value": values.ravel()}, copy=False)
-    return table.dropna(subset="value", ignore_index=True) if "year" in when else table
+    return pd.DataFrame(columns | {"value": values.ravel()}, copy=False)
 
 
 def about_stations(sheet: Sheet, roles: Roles, request: Request, needed: Any) -> dict[str, Any]:
@@ -135,7 +134,7 @@ def about_stations(sheet: Sheet, roles: Roles, request: Request, needed: Any) ->
     if "station" not in about:
         found = {r: text for r, text in stated.facts(sheet).items() if r not in ("units", *about)}
         if found:
-            single = Sheet(pd.DataFrame([found]), row_word="preamble", decimal=sheet.decimal)
+            single = Sheet(pd.DataFrame([found]), row_word="preamble entry", decimal=sheet.decimal)
             first = np.zeros(len(sheet.cells), dtype=int)
             above = _columns_about(single, {role: role for role in found}, request)
             about = {role: column[first] for role, column in above.items()} | about
@@ -166,7 +165,7 @@ def _columns_about(sheet: Sheet, roles: Roles, request: Request) -> dict[str, An
     for role in (role for role in PLACE_ROLES if role in roles):
         name = roles[role]
         column = numbers(sheet, name, request, role)
-        column = without_codes(column, request, -99 if role == "lat" else -999)
+        column = without_codes(column, -99 if role == "lat" else -999)
         if role == "altitude" and (unit := stated.unit_of(sheet, name)) in ("ft", "cm"):
             column = units.convert(column, str(unit), "m")
         if role in ("lon", "lat") and re.search(r"(?i)[(\[°_ ](w|s|west|south)\W*$", name):
@@ -208,9 +207,11 @@ def _report_accumulations(sheet: Sheet, name: str, request: Request) -> None:
         )
 
 
-def _dated_rows(table: pd.DataFrame) -> pd.DataFrame:
+def _filled_rows(table: pd.DataFrame, is_wide: bool) -> pd.DataFrame:
     """Rows without a station or a time have no value either, or they would have been refused."""
     blank = table["station"].isna()
+    if is_wide and "year" in table:
+        blank |= table["value"].isna()
     for name in {"time", "year"} & set(table):
         blank |= table[name].isna()
     table = table[~blank].reset_index(drop=True) if blank.any() else table
@@ -225,13 +226,13 @@ def _without_missing(values: Floats, sheet: Sheet, request: Request) -> Floats:
     declared = re.findall(
         r"(?i)missing(?: values?| data)?(?: code)?\W*?(?:is|=|:) *(-?[\d.]*\d)", prose
     )
-    cleaned = without_codes(values, replace(request, missing=(*request.missing, *declared)), -99)
+    cleaned = without_codes(values, -99, (*request.missing, *declared))
     # High codes could be measurements, so they must stand far above everything else.
     top = np.fmax.reduce(cleaned, initial=-np.inf)
-    if np.isclose(top, _HIGH_CODES, rtol=1e-7).any():
-        if top > 5 * cleaned[cleaned < top].max(initial=-np.inf) > 0:
-            warn(f"The value {top:g}, far above all others, was read as a code for no value.")
-            cleaned = np.where(cleaned == top, np.nan, cleaned)
+    is_code = np.isclose(top, _HIGH_CODES, rtol=1e-7).any()
+    if is_code and top > 5 * cleaned[cleaned < top].max(initial=-np.inf) > 0:
+        warn(f"The value {top:g}, far above all others, was read as a code for no value.")
+        cleaned = np.where(cleaned == top, np.nan, cleaned)
     if cleaned is not values and len(
         codes := np.unique(values[np.isnan(cleaned) & ~np.isnan(values)])
     ):

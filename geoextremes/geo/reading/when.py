@@ -18,8 +18,8 @@ _ROWS_JUDGED = 100_000
 def read_when(
     sheet: Sheet, roles: Roles, request: Request, stations: Ints, needed: Bools
 ) -> dict[str, Any]:
-    """`time`, or `year` and perhaps `date`. The `needed` rows, those with a value, must have one."""
-    has_dates = "time" in roles or "month" in roles
+    """`time`, or `year` and perhaps `date`. The `needed` rows must have one."""
+    has_dates = bool({"time", "month", "day_of_year"} & set(roles))
     if "year" in roles:
         years = dates.whole_numbers(sheet.cells[roles["year"]], "year")
         if not has_dates or _is_annual(stations, years):
@@ -31,7 +31,7 @@ def read_when(
     remedy = option("date_format", "%d/%m/%y") if "time" in roles else option("time")
     _require(
         sheet,
-        roles.get("time") or roles.get("day") or roles["month"],
+        next(roles[role] for role in ("time", "day", "day_of_year", "month") if role in roles),
         np.isnat(times) & needed,
         "a date",
         remedy,
@@ -55,6 +55,10 @@ def _is_annual(stations: Ints, years: Floats, strictly: bool = False) -> bool:
 def _times(sheet: Sheet, roles: Roles, request: Request) -> dates.Times:
     if "time" in roles:
         times = dates.times(sheet, roles["time"], request)
+    elif "day_of_year" in roles and "day" not in roles:
+        year, day = (dates.whole_numbers(sheet.cells[roles[r]]) for r in ("year", "day_of_year"))
+        times = dates.from_parts(year, 1, 1) + (day - 1).astype("m8[D]")
+        times[_years(times) != year] = dates.NO_TIME
     else:
         year, month = (dates.whole_numbers(sheet.cells[roles[r]], r) for r in ("year", "month"))
         day = dates.whole_numbers(sheet.cells[roles["day"]]) if "day" in roles else 1
@@ -68,7 +72,7 @@ def _times(sheet: Sheet, roles: Roles, request: Request) -> dates.Times:
 
 def _dates_of_maxima(sheet: Sheet, roles: Roles, request: Request) -> dict[str, Any]:
     """Nothing depends on these, so dates that cannot be read stay as they were written."""
-    if "time" not in roles and "day" not in roles:
+    if not {"time", "day", "day_of_year"} & set(roles):
         return {"month": other_column(sheet, roles["month"], request)}
     try:
         times = _times(sheet, roles, request)
