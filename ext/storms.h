@@ -58,9 +58,17 @@ GX_DISPATCH static float storm_breadth(int n, float dof, const float *x, float p
     return sum / n;
 }
 
-GX_DISPATCH static float storm_dot(int n, const float *weights, const int *sites, const float *values) {
+GX_DISPATCH static float storm_long_dot(int n, const float *weights, const int *sites,
+                                        const float *values) {
     float sum = 0;
     GX_SIMD_REDUCE(+ : sum) for (int e = 0; e < n; e++) sum += weights[e] * values[sites[e]];
+    return sum;
+}
+
+GX_INLINE float storm_dot(int n, const float *weights, const int *sites, const float *values) {
+    float sum = 0;
+    if (n > 32) return storm_long_dot(n, weights, sites, values);
+    for (int e = 0; e < n; e++) sum += weights[e] * values[sites[e]];
     return sum;
 }
 

@@ -54,7 +54,7 @@ cdef class Chain:
     # The storm being moved, the maximum of the others, and what selected it.
     cdef int slot, site
     cdef double threshold
-    cdef float[::1] lowest, rest, trial, residual, values
+    cdef float[::1] ones, lowest, rest, trial, residual, values
     cdef float[:, ::1] saved
     cdef double[::1] trial_y, ranked
 
@@ -68,6 +68,7 @@ cdef class Chain:
         self.n, self.m = self.basis.shape[1], self.directions.shape[1]
         self.patches, self.capacity = layout.patches, layout.capacity
         self.lowest = np.full(self.n, self.gaussian(self.floor), np.float32)
+        self.ones = np.ones(self.n, np.float32)
         self.tree = np.tile(self.lowest, (2 * self.capacity, 1))
         self.y = np.zeros((self.capacity, self.m))
         self.spread, self.peak, self.ranked = np.ones((3, self.capacity))
@@ -173,7 +174,7 @@ cdef class Chain:
 
     cdef void find_rest(self, int slot) noexcept nogil:
         cdef int node = self.capacity + slot
-        self.rest[:] = self.lowest
+        memcpy(&self.rest[0], &self.lowest[0], self.n * sizeof(float))
         while node > 1:
             storm_maximum(self.n, &self.rest[0], &self.tree[node ^ 1, 0], &self.rest[0])
             node //= 2
@@ -313,13 +314,14 @@ cdef class Chain:
         elif curve == AMPLITUDE and self.dof > 0:
             u = x
         elif curve == AMPLITUDE:
-            self.residual[:] = 1
+            u = &self.ones[0]
         elif curve == ROTATION:
             v = fresh
         for _ in range(MOST_SHRINKS):
             t = low + (high - low) * self.uniform()
             a, b, factor, shift, spread = t, 0, 1, 0, self.spread[self.slot]
-            slack = depth + slope * t - curvature * (exp(-2 * t) - 1 if curve == SPREAD else t * t) / 2
+            slack = depth + slope * t
+            slack -= curvature / 2 * (exp(-2 * t) - 1 if curve == SPREAD else t * t)
             if curve == ROTATION:
                 a, b = cos(t) - 1, sin(t) * spread
             elif curve == SPREAD:

@@ -25,7 +25,7 @@ _MAPPING_KEYS = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
 
 @dataclass(frozen=True, eq=False)
 class Outlines:
-    """`corners` has the shape (*dims, 4, 2), in `crs`. `inferred` says that no bounds were found."""
+    """`corners` has the shape (*dims, 4, 2), in `crs`. `inferred` means that no bounds exist."""
 
     crs: CRS
     dims: tuple[Hashable, ...]

@@ -20,8 +20,8 @@ def mapped(
     flat = ~(np.fmax.reduce(reference, initial=-np.inf) > np.fmin.reduce(reference, initial=np.inf))
     if (poor := (counts < LEAST_REFERENCE_YEARS) | flat).any():
         raise InputError(
-            f"Quantile mapping needs {LEAST_REFERENCE_YEARS} reference years that differ, which the "
-            f"cells at {listing(np.array(names)[poor], 4)} lack. Give a longer reference period."
+            f"Quantile mapping needs {LEAST_REFERENCE_YEARS} reference years that differ, which "
+            f"the cells at {listing(np.array(names)[poor], 4)} lack. Give a longer reference period."
         )
     sign = -1 if minima else 1
     frechet = _fitted(sign * reference, pool_shape=True).to_frechet(sign * values)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from geoextremes._checks import check_memory
 from geoextremes._errors import ConvergenceWarning, warn
@@ -111,4 +110,4 @@ def _watch(fields: Floats) -> Floats:
 def _traces(watched: list[Floats]) -> Floats:
     """Ranks, as (statistics, chains, steps)."""
     values = np.stack(watched, axis=-1)
-    return stats.rankdata(values.reshape(len(values), -1), axis=1).reshape(values.shape)
+    return np.array([np.searchsorted(np.sort(trace, axis=None), trace) for trace in values], float)

@@ -50,13 +50,13 @@ def completion_sampler(
     rng = stream(seed, "completion")
     with serial_blas():
         pilot = source.fields(PILOT_FIELDS)
-        rises = True
+        sites, rises = pilot.shape[1], True
         if isinstance(condition, Functional):
             condition._check(pilot)
             rises = never_falls(condition, pilot, rng)
         parts = _best_parts(condition, pilot, source.alpha) if rises else 1
         complete = partial(_solved if rises else _scanned, condition, source.alpha, rng)
-        chains = _Chains(source, condition, complete, (parts, chain_count(n), pilot.shape[1]), rng)
+        chains = _Chains(source, condition, complete, (parts, chain_count(n, sites), sites), rng)
         chains.start()
         fields, attrs = run_chains(chains.advance, n, _MOST_THINNING, REMEDY, progress)
     attrs |= {"acceptance_rate": round(chains.accepted / chains.proposed, 4)}
@@ -66,9 +66,9 @@ def completion_sampler(
     return StoredFields(fields, merged(source.attrs, attrs))
 
 
-def chain_count(n: int) -> int:
+def chain_count(n: int, sites: int) -> int:
     """More chains share the interpreter's overhead, but each needs its own burn-in."""
-    return int(np.clip(n // 128, 4, 256))
+    return int(np.clip(max(n // 128, min(n // 20, 2000 // sites)), 4, 256))
 
 
 def never_falls(functional: Functional, fields: Floats, rng: np.random.Generator) -> bool:

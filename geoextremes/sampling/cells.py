@@ -7,7 +7,7 @@ import numpy as np
 
 from geoextremes._errors import ConvergenceWarning, InputError, warn
 from geoextremes._ext.storms import Chain
-from geoextremes._runtime import parallel_map, serial_blas, stream
+from geoextremes._runtime import parallel_map, serial_blas, stop_if_interrupted, stream
 from geoextremes._types import Attrs, Floats, Ints, Progress
 from geoextremes.sampling.areal_chains import StoredFields, merged, run_chains
 from geoextremes.sampling.areal_storms import Storms
@@ -17,10 +17,11 @@ from geoextremes.sampling.layout import Layout
 from geoextremes.sampling.sites import distinct
 from geoextremes.sampling.spectral import Spectral
 
-_MOST_THINNING = 64
+MOST_THINNING = 16
 _MOST_ANNEALING = 400
+_TURNS_A_RESIDUAL = 8
 # A call to the kernel handles about this many values, so that Ctrl-C is soon heard.
-_VALUES_A_CALL = 2**21
+_VALUES_A_CALL = 2**20
 _REMEDY = "Allow a larger error, give fewer cells, or check the values against the model."
 
 
@@ -51,7 +52,7 @@ def cells_sampler(
             fields = np.array([walker.chain.field[: len(sites)] for walker in walkers], float)
             return spectral.to_frechet(fields)
 
-        fields, attrs = run_chains(advance, n, _MOST_THINNING, _REMEDY, progress)
+        fields, attrs = run_chains(advance, n, MOST_THINNING, _REMEDY, progress)
         attrs = merged(layout.generator.attrs, attrs, _report(walkers, patchwork, fields))
         if windows.exact.any():
             fields = np.array([_polished(field, windows, patchwork) for field in fields])
@@ -68,11 +69,11 @@ class _Walker:
     patchwork: Patchwork
 
     def __post_init__(self) -> None:
-        patchwork, n = self.patchwork, len(self.patchwork.feature_of)
+        patchwork = self.patchwork
         self.chain = Chain(patchwork)
-        steps, births = STEPS * len(patchwork.ceiling) + 32, 16 + patchwork.population / BIRTHS
-        self.calls = math.ceil((steps + births) * n / _VALUES_A_CALL)
-        self.steps, self.births = math.ceil(steps / self.calls), math.ceil(births / self.calls)
+        conditions = len(patchwork.signs) + len(patchwork.ceiling) - patchwork.patches
+        # A round holds this much work.
+        self.steps, self.births = 8 * conditions + 24, 8 + patchwork.population / 5
         # Every feature gets the same attention, whatever its size.
         self.attention = np.cumsum(patchwork.averages.sum(axis=0))
 
@@ -89,22 +90,25 @@ class _Walker:
             below[k] = patchwork.ceiling[k]
             self.chain.insert(np.float32(storm + (below - y) @ patchwork.kriging), below, spread)
 
-    def advance(self, stiffness: float) -> None:
+    def advance(self, rounds: int, stiffness: float) -> None:
+        steps, births = rounds * self.steps, rounds * self.births
+        calls = math.ceil((steps / 4 + births) * len(self.attention) / _VALUES_A_CALL)
+        for _ in range(calls):
+            stop_if_interrupted()
+            self._call(math.ceil(steps / calls), math.ceil(births / calls), stiffness)
+
+    def _call(self, steps: int, births: int, stiffness: float) -> None:
         patchwork, rng = self.patchwork, self.storms.rng
-        sites = np.searchsorted(self.attention, rng.random(self.steps) * self.attention[-1])
-        shapes = self.storms.through(rng.integers(len(self.attention), size=self.births))
-        residuals = self.storms.fields(1 + self.steps // REUSE)
+        sites = np.searchsorted(self.attention, rng.random(steps) * self.attention[-1])
+        shapes = self.storms.through(rng.integers(len(self.attention), size=births))
+        residuals = self.storms.fields(1 + steps // _TURNS_A_RESIDUAL)
         residuals -= patchwork.features(residuals).astype(np.float32) @ patchwork.kriging
         fresh = shapes, patchwork.features(shapes), residuals
         self.chain.advance(sites.astype(np.intc), *fresh, stiffness, int(rng.integers(2**63)))
 
 
-STEPS, BIRTHS, REUSE = 8, 4, 4
-
-
 def _run(walkers: list[_Walker], rounds: int, stiffness: float, threads: int) -> None:
-    for _ in range(rounds * walkers[0].calls):
-        parallel_map(lambda walker: walker.advance(stiffness), walkers, threads)
+    parallel_map(lambda walker: walker.advance(rounds, stiffness), walkers, threads)
 
 
 def _anneal(walkers: list[_Walker], stations: Ints, threads: int) -> None:
@@ -112,7 +116,7 @@ def _anneal(walkers: list[_Walker], stations: Ints, threads: int) -> None:
     for walker in walkers if len(stations) else []:
         walker.hit(stations)
     for step in range(_MOST_ANNEALING):
-        stiffness = 1e-3 * 1.3 ** min(step, 60)
+        stiffness = 1e-3 * 1.5 ** min(step, 40)
         _run(walkers, 1, stiffness, threads)
         if stiffness > 10 and not any(walker.chain.misfit for walker in walkers):
             return

@@ -11,7 +11,7 @@ from geoextremes.sampling.areal_storms import Storms
 from geoextremes.sampling.cells_windows import Windows
 
 CHAINS = 4
-_LEAST_PATCHES = 16
+_LEAST_PATCHES, _LEAST_PATCH_SITES = 16, 8
 # Noise on the features, as a share of their variance; without it a smooth process is singular.
 _JITTER = 1e-9
 # The chain's sums are in single precision, so its windows are this much narrower.
@@ -96,13 +96,13 @@ class Patchwork:
 
 
 def _features(sites: Floats, windows: Windows, stations: Ints) -> Ints:
-    """Each site's feature. Patches follow the rows, and the largest are halved while they are few."""
+    """Each site's feature. Patches follow the rows, and are halved while they are few."""
     labels = np.full(len(sites), -1)
     heaviest = np.asarray(windows.weights.argmax(axis=0)).ravel()
     labels[: len(heaviest)] = np.where(windows.weights.sum(axis=0) > 0, heaviest, -1)
     free = np.setdiff1d(np.arange(len(sites)), stations)
     patches = [free[labels[free] == label] for label in np.unique(labels[free])]
-    while 0 < len(patches) < min(_LEAST_PATCHES, len(free) // 8):
+    while 0 < len(patches) < min(_LEAST_PATCHES, len(free) // _LEAST_PATCH_SITES):
         patches.sort(key=len)
         places = sites[largest := patches.pop()]
         order = np.argsort(places[:, np.ptp(places, axis=0).argmax()], kind="stable")

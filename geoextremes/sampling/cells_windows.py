@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from geoextremes._types import Bools, Floats, Ints
 
@@ -70,8 +69,8 @@ class Windows:
 
     def _values(self, log_z: Floats, sites: Any) -> Floats:
         with np.errstate(over="ignore"):
-            bent = log_z * special.exprel(self.shape[sites] * log_z)
-            return self.loc[sites] + self.scale[sites] * bent
+            shape = np.where(self.shape[sites] == 0, 1e-100, self.shape[sites])
+            return self.loc[sites] + self.scale[sites] / shape * np.expm1(shape * log_z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,10 +88,16 @@ class OneRow:
         return self.windows.weights.toarray()[0]
 
     def _evaluate(self, fields: Floats) -> Floats:
-        return self.windows.aggregate(np.log(fields))[:, 0] * np.sign(self.windows.scale[0])
+        windows, sites, sign = self.windows, self.windows.members(0), self.windows.signs[0]
+        values = windows._values(np.log(fields[:, sites]), sites)
+        found = sign * (sign * values).max(axis=1) if sign else values @ windows.weights.data
+        return found * np.sign(windows.scale[0])
 
     def _slope(self, fields: Floats) -> Floats:
-        windows = self.windows
-        if windows.signs[0]:
-            return np.abs([windows.gradient(np.log(field)).sum() for field in fields])
-        return np.abs(fields**windows.shape @ (self.weights * windows.scale))
+        windows, sites = self.windows, self.windows.members(0)
+        log_z = np.log(fields[:, sites])
+        slopes = np.abs(windows.scale[sites]) * np.exp(windows.shape[sites] * log_z)
+        if not windows.signs[0]:
+            return slopes @ windows.weights.data
+        extreme = np.argmax(windows.signs[0] * windows._values(log_z, sites), axis=1)
+        return slopes[np.arange(len(fields)), extreme]

@@ -37,7 +37,7 @@ def max_linear_sampler(
     if isinstance(condition, Functional):
         with serial_blas():
             condition._check(source.fields(PILOT_FIELDS))
-            chains = _RatioChains(source, condition, chain_count(n))
+            chains = _RatioChains(source, condition, chain_count(n, sum(coefficients.shape)))
             if chains.suits():
                 return chains.ensemble(n, progress)
     return completion_sampler(source, condition, n, seed, progress)
