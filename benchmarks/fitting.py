@@ -13,9 +13,10 @@ FAMILIES = {"brown-resnick": "brown", "extremal-t": "tpowexp"}
 PEER = """
 library(SpatialExtremes)
 data(rainfall)
-sites <- cbind(x = coord[, 1] - 700, y = coord[, 2] - 250)
+sites <- cbind(east = coord[, 1] - 700, north = coord[, 2] - 250)
 held <- if ("{model}" == "brown") list() else list(nugget = 0)
-arguments <- list(rain, sites, "{model}", z ~ x + y, z ~ x + y, z ~ 1)
+arguments <- list(rain, sites, "{model}", loc.form = y ~ east + north,
+                  scale.form = y ~ east + north, shape.form = y ~ 1)
 seconds <- system.time(fit <- do.call(fitmaxstab, c(arguments, held)))[["elapsed"]]
 cat("\\n", seconds, sprintf("%.2f", fit$logLik), "\\n")
 """

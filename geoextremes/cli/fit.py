@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, help="reproduces the bootstrap")
     parser.add_argument("--threads", type=int, help="by default OMP_NUM_THREADS, or all cores")
     fitting.add_arguments(parser)
+    fitting.add_layer_arguments(parser)
     reading.add_arguments(parser)
 
 

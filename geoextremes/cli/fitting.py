@@ -10,6 +10,7 @@ from geoextremes.cli import reading
 if TYPE_CHECKING:
     import pandas as pd
 
+    from geoextremes.geo.grid import Grid
     from geoextremes.model.fitted import Fit
 
 _PROCESSES = ("brown-resnick", "schlather", "extremal-t", "smith", "geometric-gaussian", "none")
@@ -58,6 +59,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--minima", action="store_true", help="the values are block minima")
 
 
+def add_layer_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the rasters' options, for a command that has no grid of its own."""
+    add = parser.add_argument_group("covariates that the table lacks").add_argument
+    add("--dem", metavar="FILE", help="raster from which to read the stations' altitude")
+    add("--dem-crs", metavar="CRS", help="the DEM's CRS, if its file lacks one")
+    add(
+        "--layer",
+        type=_layer,
+        action="append",
+        default=[],
+        metavar="NAME=FILE",
+        help="raster of a further covariate; may be repeated",
+    )
+
+
 def read_table(args: argparse.Namespace) -> "pd.DataFrame":
     """The input of a command that needs the data, for which a saved model will not do."""
     if any(Path(name).suffix.lower() == ".json" for name in args.input):
@@ -82,11 +98,34 @@ def fit(table: "pd.DataFrame", args: argparse.Namespace) -> "Fit":
         table,
         None if args.process == "none" else args.process,
         crs=crs,
+        grid=_grid(table, args),
         fixed=fixed,
         minima=args.minima or None,
         threads=args.threads,
         **{name: getattr(args, name) for name in _PASSED.split()},
     )
+
+
+def _grid(table: "pd.DataFrame", args: argparse.Namespace) -> "Grid | None":
+    """The rasters of --dem and --layer that hold covariates which the table lacks."""
+    from geoextremes.geo.grid import Grid
+    from geoextremes.model.fit_layers import lacking_covariates
+
+    files = {"altitude": args.dem} | dict(args.layer)
+    lacking = lacking_covariates(table, (args.loc, args.scale, args.shape))
+    wanted = {name: file for name, file in files.items() if file and name in lacking}
+    if not wanted:
+        return None
+    name = next(iter(wanted))
+    crs = args.dem_crs if wanted[name] == args.dem else None
+    return Grid.from_raster(wanted.pop(name), name=name, crs=crs).with_layers(**wanted)
+
+
+def _layer(text: str) -> tuple[str, str]:
+    name, _, file = text.partition("=")
+    if not (name.strip() and file):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=FILE")
+    return name.strip(), file
 
 
 def _held(text: str) -> tuple[str, float]:

@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, help="reproduces the page; printed on it")
     add("--threads", type=int, help="by default OMP_NUM_THREADS, or all cores")
     fitting.add_arguments(parser)
+    fitting.add_layer_arguments(parser)
     reading.add_arguments(parser)
 
 

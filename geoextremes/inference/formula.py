@@ -165,7 +165,7 @@ def _column(table: Table, name: str) -> Any:
     if name not in table:
         raise InputError(
             f"The covariate {name!r} is missing; there are {listing(table, 20)}. Add it as a "
-            "column or a grid layer, or take it out of the formula."
+            "column or a grid layer (--dem, --layer), or take it out of the formula."
         )
     return table[name]
 

@@ -12,6 +12,7 @@ from geoextremes._errors import InputError, listing, warn
 from geoextremes._runtime import resolve_threads, serial_blas
 from geoextremes._types import Floats
 from geoextremes.geo.crs import check_distinct, locate, metric_crs
+from geoextremes.geo.grid import Grid
 from geoextremes.inference.dependence import Family
 from geoextremes.inference.estimate import fit_pairwise, fit_surfaces
 from geoextremes.inference.margins import SCALE_LINKS
@@ -19,6 +20,7 @@ from geoextremes.inference.pairs import Pairs
 from geoextremes.inference.parameters import parameters_of
 from geoextremes.inference.sample import Sample, usable_rows
 from geoextremes.inference.transforms import Ranks, Trends, blank_surfaces
+from geoextremes.model.fit_layers import with_layers
 from geoextremes.model.fitted import Fit, warn_of_faults
 
 _FEW_YEARS = 10
@@ -39,6 +41,7 @@ def fit(
     nugget: bool = False,
     anisotropy: bool | None = None,
     scale_link: str = "identity",
+    grid: Grid | None = None,
     fixed: Mapping[str, float] | None = None,
     weights: Callable[[Floats], ArrayLike] | pd.DataFrame | None = None,
     max_distance: float | None = None,
@@ -71,6 +74,8 @@ def fit(
         Also estimate `nugget`, or `ratio` and `angle`. Only smith is anisotropic by default.
     scale_link : {"identity", "log"}
         With "log" the formula is that of the scale's logarithm.
+    grid : Grid, optional
+        Its layers supply, at the stations, the covariates that `maxima` lacks.
     fixed : mapping, optional
         Values to hold, by their names in `Fit.params`, such as `{"smooth": 1, "shape": 0}`.
     weights : callable or DataFrame, optional
@@ -108,8 +113,8 @@ def fit(
     rows = usable_rows(maxima, check_count("min_years", min_years, 2))
     minima = _flag("minima", bool(maxima.attrs.get("minima")) if minima is None else minima)
     metric = metric_crs(rows, crs)
-    sample = Sample.from_table(locate(rows, metric))
-    formulas = {"loc": loc, "scale": scale, "shape": shape}
+    rows, formulas = locate(rows, metric), {"loc": loc, "scale": scale, "shape": shape}
+    sample = Sample.from_table(rows if grid is None else with_layers(rows, grid, formulas.values()))
     template = blank_surfaces(sample, formulas, scale_link, bool(minima))
     known = [*parameters_of(family and family.template), *template.coefficients]
     if strange := [repr(name) for name in held if name not in known]:

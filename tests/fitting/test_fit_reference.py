@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+import rasterio
 
 import geoextremes as gx
+from geoextremes.cli.main import main
 
 PLANE = "I(x - 700) + I(y - 250)"
 # Log-likelihood and leading parameters.
@@ -55,6 +57,24 @@ def test_half_empty_houston_fits_and_maps_2017(real_data):
     low, median, high = fit.model.quantile(grid, [0.025, 0.5, 0.975], event, 1, draws=512).values
     assert np.all((low > 0) & (low < median) & (median < high) & (high < 3 * event.value.max()))
     assert event.value.min() < np.median(median) < event.value.max()
+
+
+def test_a_grid_layer_supplies_a_lacking_covariate(tmp_path, capsys):
+    maxima = gx.read_stations(gx.sample_path("colorado_temperature.csv"))
+    dem, bare = gx.sample_path("colorado_dem.tif"), maxima.drop(columns="altitude")
+    with rasterio.open(dem) as raster:
+        heights = [pixel[0] for pixel in raster.sample(maxima[["lon", "lat"]].values)]
+    expected = gx.fit(bare.assign(altitude=heights), None, "altitude")
+    fit = gx.fit(bare, None, "altitude", grid=gx.Grid.from_raster(dem))
+    np.testing.assert_allclose(fit.params, expected.params)
+
+    bare.to_csv(tmp_path / "bare.csv", index=False)
+    options = ["--process", "none", "--loc", "height", "--layer", f"height={dem}"]
+    assert main(["fit", str(tmp_path / "bare.csv"), *options]) == 0
+    assert f"{expected.loglik:.2f}" in capsys.readouterr().out
+    corner = gx.Grid.from_raster(dem, bounds=(-104, 38, -103, 39))
+    with pytest.raises(gx.InputError, match="layer altitude has no value at stations"):
+        gx.fit(bare, None, "altitude", grid=corner)
 
 
 def test_temperatures_have_a_bounded_tail():
