@@ -2,7 +2,72 @@
 #ifndef GX_AUGMENTED_H
 #define GX_AUGMENTED_H
 
+#include "random.h"
 #include "vectors.h"
+
+/* Each function's product with a kriging row; `functions` has room for a multiple of 4. */
+GX_INLINE void gx_means(
+    const double *functions, int count, int stride, const double *kriging, double *means
+) {
+    for (int j = 0; j < count; j += 4) {
+        const double *f = functions + (int64_t)j * stride;
+        double sums[4][8] = {{0}};
+        for (int i = 0; i < stride; i += 8) {
+            GX_UNROLL for (int row = 0; row < 4; row++)
+                GX_SIMD for (int q = 0; q < 8; q++)
+                    sums[row][q] += f[row * stride + i + q] * kriging[i + q];
+        }
+        GX_UNROLL for (int row = 0; row < 4; row++) {
+            const double *s = sums[row];
+            means[j + row] = ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]));
+        }
+    }
+}
+
+/* Over-relaxation: at each station in turn, mirror each hidden value in its conditional mean.
+   That keeps the density, so the functions travel on instead of diffusing. Of those whose image
+   would pass the ceiling, one may take the station over, and the old owner then sinks to where
+   the joint density is the same; the map's Jacobian decides. No function loses its last station.
+   `lanes` holds the functions as (groups of 8, stations, 8). */
+GX_DISPATCH static void gx_reflect(
+    double *lanes, const double *scales, int32_t *owner, int32_t *members, int count, int size,
+    int stride, const double *kriging, const double *ceilings, const double *headroom,
+    double *room, int32_t *blocked, gx_random *random
+) {
+    for (int64_t i = 0; i < size; i++) {
+        const double *weights = kriging + i * stride, ceiling = ceilings[i], head = headroom[i];
+        const int64_t old = owner[i];
+        int stopped = 0;
+        for (int64_t first = 0; first < count; first += 8) {
+            double *group = lanes + first * stride, sums[4][8] = {{0}};
+            int64_t passes[8];
+            for (int64_t other = 0; other < stride; other += 4) {
+                GX_UNROLL for (int part = 0; part < 4; part++)
+                    GX_SIMD for (int q = 0; q < 8; q++)
+                        sums[part][q] += weights[other + part] * group[(other + part) * 8 + q];
+            }
+            GX_SIMD for (int64_t q = 0; q < 8; q++) {
+                double gap = head - ((sums[0][q] + sums[1][q]) + (sums[2][q] + sums[3][q]));
+                double value = group[i * 8 + q], image = 2 * (ceiling - gap) - value;
+                int64_t hidden = (first + q != old) & (first + q < count);
+                room[first + q] = gap, passes[q] = hidden & (image >= ceiling);
+                group[i * 8 + q] = hidden & (image < ceiling) ? image : value;
+            }
+            GX_UNROLL for (int q = 0; q < 8; q++)
+                blocked[stopped] = (int32_t)first + q, stopped += (int)passes[q];
+        }
+        if (!stopped || members[old] == 1) continue;
+        int64_t j = blocked[stopped > 1 ? (int)(stopped * gx_uniform(random)) : 0];
+        double *rising = lanes + (j & ~7) * stride + i * 8 + (j & 7);
+        double depth = ceiling - room[j] - *rising, ratio = scales[old] / scales[j];
+        double energy = (depth * depth - room[j] * room[j]) * ratio * ratio;
+        double sunk = sqrt(room[old] * room[old] + energy);
+        if (energy > 0 && gx_uniform(random) * sunk < depth * ratio * ratio) {
+            lanes[(old & ~7) * stride + i * 8 + (old & 7)] = ceiling - room[old] - sunk;
+            *rising = ceiling, owner[i] = (int32_t)j, members[j]++, members[old]--;
+        }
+    }
+}
 
 /* For each function, its room below station i in standard deviations, given its other values,
    and its density over its CDF there, as odds * exp(result). All three are padded to 8. */
@@ -12,9 +77,9 @@ GX_DISPATCH static double gx_hazards(
 ) {
     int padded = (count + 7) & ~7;
     double least = INFINITY;
+    gx_means(functions, count, stride, kriging, room);
     for (int j = 0; j < count; j++) {
-        double mean = gx_inline_dot(functions + (int64_t)j * stride, kriging, stride);
-        room[j] = (headroom - mean) / (scales[j] * spread);
+        room[j] = (headroom - room[j]) / (scales[j] * spread);
         least = room[j] < least ? room[j] : least;
     }
     double shift = least > 0 ? -.5 * least * least : 0;

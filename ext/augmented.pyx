@@ -20,6 +20,11 @@ cdef extern from "augmented.h" nogil:
         const double *functions, const double *scales, int count, int stride,
         const double *kriging, double headroom, double spread, double *room, double *odds,
     )
+    void gx_reflect(
+        double *lanes, const double *scales, int32_t *owner, int32_t *members, int count,
+        int size, int stride, const double *kriging, const double *ceilings,
+        const double *headroom, double *room, int32_t *blocked, gx_random *random,
+    )
     double gx_next_column(
         double *columns, int done, int stride, const double *reach, const double *variogram,
         int pivot, int student, const double *open,
@@ -31,6 +36,15 @@ cdef extern from "augmented.h" nogil:
 
 cdef enum:
     DIRECTIONS = 24  # whitened directions in one redraw of a function
+    REDRAW_EVERY = 8  # sweeps, on average
+    REFLECTIONS = 6  # passes of over-relaxation in a sweep
+
+
+cdef aligned(shape):
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = np.prod(shape)
+    buffer = np.zeros(size + 8)
+    return buffer[-buffer.ctypes.data % 64 // 8:][:size].reshape(shape)
 
 
 cdef class AugmentedChain:
@@ -44,8 +58,9 @@ cdef class AugmentedChain:
     cdef const double[::1] ceilings, headroom, spread, log_singleton
     cdef const int32_t[:, ::1] nearest
     cdef double[:, ::1] functions, columns
+    cdef double[:, :, ::1] lanes
     cdef double[::1] scales, room, odds, noise, residual, open
-    cdef int32_t[::1] owner, members
+    cdef int32_t[::1] owner, members, blocked
 
     def __init__(self, tables, bint singletons, uint64_t seed):
         self.size, self.stride = tables.variogram.shape
@@ -55,12 +70,13 @@ cdef class AugmentedChain:
         self.log_singleton, self.nearest = tables.log_singleton, tables.nearest
         gx_seed(&self.random, seed)
         # Row `count` is where a new function is tried.
-        self.functions = np.zeros((self.size + 1, self.stride))
-        self.columns = np.zeros((self.size, self.stride))
+        self.functions = aligned((self.size + 4, self.stride))
+        self.columns = aligned((self.size, self.stride))
+        self.lanes = aligned((self.stride // 8, self.stride, 8))
         self.scales = np.ones(self.stride + 8)
         self.room, self.odds, self.noise, self.residual, self.open = np.zeros((5, self.stride + 8))
         self.owner = np.zeros(self.size, dtype=np.int32)
-        self.members = np.zeros(self.size + 1, dtype=np.int32)
+        self.members, self.blocked = np.zeros((2, self.stride + 1), dtype=np.int32)
         self.count = self.size if singletons else 1
         self.start(singletons)
 
@@ -195,8 +211,8 @@ cdef class AugmentedChain:
             self.scales[j] = scale
 
     cdef void redraw_function(self, int j) noexcept nogil:
-        """Move the whole function with its block fixed. One station at a time, a smooth function
-        would take hundreds of sweeps to go as far."""
+        """Move the whole function with its block fixed. Stations much closer than the rest pin
+        each other's values, which single-station moves can then hardly shift."""
         cdef int i, anchor = 0, done = 0, left = self.size - self.members[j], _direction
         cdef double *function = &self.functions[j, 0]
         while self.owner[anchor] != j:
@@ -235,6 +251,21 @@ cdef class AugmentedChain:
             )
         self.scales[j] = self.draw_scale(squares, self.size)
 
+    cdef void reflect(self) noexcept nogil:
+        cdef int i, j
+        for j in range(self.count):
+            for i in range(self.size):
+                self.lanes[j >> 3, i, j & 7] = self.functions[j, i]
+        for i in range(REFLECTIONS if self.count > 1 else 0):
+            gx_reflect(
+                &self.lanes[0, 0, 0], &self.scales[0], &self.owner[0], &self.members[0],
+                self.count, self.size, self.stride, &self.kriging[0, 0], &self.ceilings[0],
+                &self.headroom[0], &self.room[0], &self.blocked[0], &self.random,
+            )
+        for j in range(self.count):
+            for i in range(self.size):
+                self.functions[j, i] = self.lanes[j >> 3, i, j & 7]
+
     def advance(self, double[:, ::1] trace):
         """One sweep for each row, which receives the block count, the sum of squared block sizes
         and the mean depth of the first station's function below the ceilings."""
@@ -246,8 +277,9 @@ cdef class AugmentedChain:
                 for j in range(self.count):
                     if self.student:
                         self.redraw_scale(j)
-                    if self.members[j] < self.size:
+                    if self.members[j] < self.size and gx_uniform(&self.random) * REDRAW_EVERY < 1:
                         self.redraw_function(j)
+                self.reflect()
                 for i in range(self.size):
                     self.update_station(i)
                 trace[sweep, 0], trace[sweep, 1], depth = self.count, 0, 0

@@ -25,13 +25,35 @@ GX_DISPATCH static void gx_add_stored(
     }
 }
 
-/* The same with the semivariogram looked up as it is needed, for sites from `start`. */
+#define GX_DEGREE 6
+
+/* The semivariogram as a polynomial in (squared - middle) / half, through Chebyshev nodes.
+   Returns whether its last Chebyshev coefficients show that it fits to single precision. */
+GX_INLINE int gx_fit_range(const gx_table *table, double middle, double half, float *powers) {
+    static const double nodes[] = {1, 0.8660254037844387, .5, 0, -.5, -0.8660254037844387, -1};
+    double f[GX_DEGREE + 1], even[3], odd[3];
+    for (int i = 0; i <= GX_DEGREE; i++)
+        f[i] = gx_variogram(table->cubics, table->cubic_bits, middle + half * nodes[i]);
+    for (int i = 0; i < 3; i++) even[i] = f[i] + f[6 - i], odd[i] = f[i] - f[6 - i];
+    double c1 = (odd[0] / 2 + nodes[1] * odd[1] + odd[2] / 2) / 3, c3 = (odd[0] / 2 - odd[2]) / 3;
+    double c5 = (odd[0] / 2 - nodes[1] * odd[1] + odd[2] / 2) / 3;
+    double c2 = ((even[0] + even[1] - even[2]) / 2 - f[3]) / 3;
+    double c4 = ((even[0] - even[1] - even[2]) / 2 + f[3]) / 3;
+    double c6 = (even[0] / 2 - even[1] + even[2] - f[3]) / 6;
+    powers[0] = 32 * c6, powers[1] = 16 * c5, powers[2] = 8 * c4 - 48 * c6;
+    powers[3] = 4 * c3 - 20 * c5, powers[4] = 2 * c2 - 8 * c4 + 18 * c6;
+    powers[5] = c1 - 3 * c3 + 5 * c5, powers[6] = f[3];
+    return fabs(c6) + .2 * fabs(c5) < 1e-5 * f[3];
+}
+
+/* The same with the semivariogram computed as it is needed, for sites from `start`. Table
+   look-ups do not vectorise well, so a tile far from a probe gets a polynomial instead. */
 GX_DISPATCH static void gx_add_computed(
     float *out, const gx_table *table, const double *sites, int64_t stride, int64_t start,
     const int32_t *rows, const float *weights, int terms, int count
 ) {
     /* Coordinates from a corner of the tile keep their digits in single precision. */
-    float near[3][GX_TILE];
+    float near[3][GX_TILE], squared[GX_TILE], powers[GX_DEGREE + 1];
     for (int axis = 0; axis < 3; axis++) {
         const double *along = sites + axis * stride + start;
         GX_SIMD for (int i = 0; i < count; i++) near[axis][i] = (float)(along[i] - along[0]);
@@ -43,15 +65,28 @@ GX_DISPATCH static void gx_add_computed(
         float x = (float)(from[0] - sites[start]), weight = weights[j];
         float y = (float)(from[stride] - sites[stride + start]);
         float z = (float)(from[2 * stride] - sites[2 * stride + start]);
-        GX_SIMD for (int i = 0; i < count; i++) {
+        float least = INFINITY, most = 0;
+        GX_PRAGMA(omp simd reduction(min : least) reduction(max : most))
+        for (int i = 0; i < count; i++) {
             float dx = near[0][i] - x, dy = near[1][i] - y, dz = near[2][i] - z;
-            float squared = dx * dx + dy * dy + dz * dz;
-            int32_t offset = (int32_t)gx_bitsf(squared) - ((127 + GX_LOWEST_OCTAVE) << 23);
+            squared[i] = dx * dx + dy * dy + dz * dz;
+            least = squared[i] < least ? squared[i] : least;
+            most = squared[i] > most ? squared[i] : most;
+        }
+        float middle = (most + least) / 2, half = (most - least) / 2 + 1e-3f * least;
+        if (most < 4 * least && gx_fit_range(table, middle, half, powers)) {
+            float inverse = 1 / half;
+            GX_SIMD for (int i = 0; i < count; i++)
+                out[i] += weight * gx_hornerf(powers, GX_DEGREE + 1, (squared[i] - middle) * inverse);
+            continue;
+        }
+        GX_SIMD for (int i = 0; i < count; i++) {
+            int32_t offset = (int32_t)gx_bitsf(squared[i]) - ((127 + GX_LOWEST_OCTAVE) << 23);
             offset = offset < 0 ? 0 : offset;
             int32_t at = offset >> shift;
             float part = (float)(offset - (at << shift)) * unit;
             float g = lines[at] + part * (lines[at + 1] - lines[at]);
-            out[i] += squared == 0 ? 0 : weight * g;
+            out[i] += squared[i] == 0 ? 0 : weight * g;
         }
     }
 }

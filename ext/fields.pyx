@@ -81,8 +81,8 @@ cdef class FieldLoop:
         self.site = self.first
         gx_seed(&self.random, seed)
 
-    def advance(self, const float[:, ::1] pool):
-        """Work on with these Gaussian fields, and return how many were used."""
+    def advance(self, const float[:, :] pool):
+        """Work on with these Gaussian fields (contiguous rows), and return how many were used."""
         cdef Py_ssize_t used = 0
         cdef int64_t stop = self.proposed + PROPOSALS_A_CALL
         cdef double *field

@@ -16,13 +16,22 @@ from variogram cimport (
 )
 
 cdef extern from "gaussian.h" nogil:
-    enum: GX_LANES
+    enum:
+        GX_LANES
+        GX_PANEL
+        GX_GROUP
+    void gx_multiply(
+        const float *panel, const float *noise, int64_t columns, float *out, int64_t stride
+    )
     void gx_propagate(
         float *lanes, int64_t start, int64_t stop, const int32_t *parents, const float *weights,
-        int width, const float *spread, float *out, int64_t stride,
+        const int64_t *offsets, const float *spread, float *out, int64_t stride,
     )
 
-LANES = GX_LANES
+LANES, PANEL, GROUP = GX_LANES, GX_PANEL, GX_GROUP
+
+cdef enum:
+    CACHED_COLUMNS = 512  # of the noise, so that it stays in the second-level cache
 
 
 def normals(Py_ssize_t count, uint64_t seed):
@@ -33,6 +42,29 @@ def normals(Py_ssize_t count, uint64_t seed):
     with nogil:
         gx_fill_normals(&random, &out[0], out.shape[0])
     return np.asarray(out)[:count]
+
+
+def dense_fields(
+    const float[:, ::1] panels, const int64_t[::1] offsets, int64_t groups, uint64_t seed
+):
+    """groups * GROUP fields. Panel p of the factor is panels[offsets[p]:offsets[p + 1]]."""
+    cdef int64_t count = offsets.shape[0] - 1, first = 0, p, group, columns
+    cdef int64_t rank = offsets[count] - offsets[count - 1]
+    cdef float[:, ::1] out = np.zeros((groups * GX_GROUP, count * GX_PANEL), dtype=np.float32)
+    cdef const float[:, :, ::1] noise = normals(groups * rank * GX_GROUP, seed).reshape(
+        groups, rank, GX_GROUP
+    )
+    with nogil:
+        while first < rank:
+            for p in range(count):
+                columns = min(offsets[p + 1] - offsets[p] - first, CACHED_COLUMNS)
+                for group in range(groups if columns > 0 else 0):
+                    gx_multiply(
+                        &panels[offsets[p] + first, 0], &noise[group, first, 0], columns,
+                        &out[group * GX_GROUP, p * GX_PANEL], out.shape[1],
+                    )
+            first += CACHED_COLUMNS
+    return np.asarray(out)
 
 
 def variogram(table, const double[:, ::1] first, const double[:, ::1] second):
@@ -88,12 +120,12 @@ def local_factors(
 
 
 def neighbour_weights(
-    table, const double[:, ::1] sites, const int32_t[:, ::1] parents, float[:, ::1] weights,
-    float[::1] spread, Py_ssize_t start, Py_ssize_t stop,
+    table, const double[:, ::1] sites, const int64_t[::1] offsets, const int32_t[::1] parents,
+    float[::1] weights, float[::1] spread, Py_ssize_t start, Py_ssize_t stop,
 ):
     """Each site's law given its parents, by Bayes' rule from theirs given the site."""
     cdef gx_table view = read_table(table)
-    cdef int j, count, width = parents.shape[1]
+    cdef int j, count, width = GX_MOST_PROBES
     cdef double[::1] work = np.empty((width + 4) * GX_MOST_PROBES)
     cdef float[::1] packed = np.empty(gx_packed(width), dtype=np.float32)
     cdef double dual[GX_MOST_PROBES]
@@ -101,10 +133,10 @@ def neighbour_weights(
     cdef Py_ssize_t site
     with nogil:
         for site in range(start, stop):
-            count = count_probes(&parents[site, 0], width)
+            count = count_probes(&parents[offsets[site]], offsets[site + 1] - offsets[site])
             gx_local_factor(
-                &view, &sites[0, 0], sites.shape[1], site, &parents[site, 0], count, &work[0],
-                &packed[0],
+                &view, &sites[0, 0], sites.shape[1], site, &parents[offsets[site]], count,
+                &work[0], &packed[0],
             )
             for j in range(count):
                 dual[j] = 1 - view.student * <double>packed[gx_packed(j)]
@@ -115,19 +147,19 @@ def neighbour_weights(
             unwhiten(&packed[0], count, dual)
             if count and packed[1] == 0:
                 # The nearest parent is too close to tell from the site.
-                weights[site, 0] = 1
+                weights[offsets[site]] = 1
             elif precision > 0:
                 spread[site] = 1 / sqrt(precision)
                 for j in range(count):
-                    weights[site, j] = dual[j] / precision
+                    weights[offsets[site] + j] = dual[j] / precision
 
 
 def neighbour_fields(
-    const int32_t[:, ::1] parents, const float[:, ::1] weights, const float[::1] spread,
-    uint64_t seed,
+    const int64_t[::1] offsets, const int32_t[::1] parents, const float[::1] weights,
+    const float[::1] spread, uint64_t seed,
 ):
     """LANES fields, each site drawn given its parents; a multiple of 4 parents, none negative."""
-    cdef int64_t start = 0, stop, size = parents.shape[0]
+    cdef int64_t start = 0, stop, size = spread.shape[0]
     cdef float[:, ::1] out = np.empty((GX_LANES, size), dtype=np.float32)
     buffer = np.empty((size + 2) * GX_LANES, dtype=np.float32)
     cdef float[::1] lanes = buffer[-buffer.ctypes.data % 64 // 4:]
@@ -138,7 +170,7 @@ def neighbour_fields(
             stop = min(start + 256, size)
             gx_fill_normals(&random, &lanes[start * GX_LANES], ((stop - start + 1) & ~1) * GX_LANES)
             gx_propagate(
-                &lanes[0], start, stop, &parents[0, 0], &weights[0, 0], parents.shape[1],
+                &lanes[0], start, stop, &parents[0], &weights[0], &offsets[0],
                 &spread[0], &out[0, 0], size,
             )
             start = stop
@@ -146,17 +178,17 @@ def neighbour_fields(
 
 
 def contrast_variance(
-    const int32_t[:, ::1] parents, const float[:, ::1] weights, const float[::1] spread,
-    double[::1] contrast,
+    const int64_t[::1] offsets, const int32_t[::1] parents, const float[::1] weights,
+    const float[::1] spread, double[::1] contrast,
 ):
     """The exact variance of contrast @ field under the generator; `contrast` is used up."""
     cdef Py_ssize_t site, j
     cdef double variance = 0, share
     with nogil:
-        for site in range(parents.shape[0] - 1, -1, -1):
+        for site in range(spread.shape[0] - 1, -1, -1):
             share = contrast[site]
             if share != 0:
                 variance += (share * spread[site]) ** 2
-                for j in range(parents.shape[1]):
-                    contrast[parents[site, j]] += share * weights[site, j]
+                for j in range(offsets[site], offsets[site + 1]):
+                    contrast[parents[j]] += share * weights[j]
     return variance

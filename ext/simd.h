@@ -15,6 +15,12 @@
 #define GX_DISPATCH
 #endif
 
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 6
+#define GX_HAS_AVX512 __builtin_cpu_supports("avx512f")
+#else
+#define GX_HAS_AVX512 0
+#endif
+
 #if defined(__GNUC__)
 #define GX_INLINE static inline __attribute__((always_inline))
 #define GX_PRAGMA(text) _Pragma(#text)

@@ -19,8 +19,9 @@ from geoextremes.sampling.variogram import Table, as_axes, table_of
 
 # Up to here fields are exact, at a peak of about 1.5 GB.
 MOST_DENSE = 12_000
-PARENTS = 40
-PANEL = 256
+# Errors at the coarse sites reach far, so the first eighth get more parents.
+COARSE_PARENTS, FINE_PARENTS = 64, 20
+ROWS = 256
 MOST_THETA_ERROR = 0.01
 
 
@@ -41,7 +42,7 @@ def gaussian_fields(spectral: Spectral, sites: Floats, threads: int = 1) -> Gaus
     first, place = distinct(sites)
     order = coarse_to_fine(sites[first])
     points = sites[first[order]]
-    parents = find_probes(points, PARENTS, threads) if len(points) > MOST_DENSE else None
+    parents = find_probes(points, COARSE_PARENTS, threads) if len(points) > MOST_DENSE else None
     return _Reordered(ordered_fields(spectral, points, parents, threads), np.argsort(order)[place])
 
 
@@ -52,8 +53,7 @@ def ordered_fields(
     table, sites = table_of(spectral), as_axes(points)
     if probes is None or len(points) <= MOST_DENSE:
         return DenseFields(table, sites, threads)
-    parents = np.ascontiguousarray(probes[:, :PARENTS])
-    return NeighbourFields(spectral, table, sites, parents, threads)
+    return NeighbourFields(spectral, table, sites, probes, threads)
 
 
 class _Reordered:
@@ -72,34 +72,35 @@ def spans(size: int, step: int) -> list[tuple[int, int]]:
 class DenseFields:
     """Exact fields, as batched products with the triangle of a Cholesky factor."""
 
-    batch = 128
+    batch = 16 * gaussian.GROUP
 
     def __init__(self, table: Table, sites: Floats, threads: int) -> None:
         self.size = sites.shape[1]
         self.attrs: Attrs = {"gaussian_generator": "cholesky"}
         with serial_blas():
             factor = _cholesky(_covariance(table, sites, threads), threads)
+            triangular = factor is not None
             if factor is None:
                 factor = _pivoted_cholesky(_covariance(table, sites, threads))
-                widths = [factor.shape[1]] * self.size
-            else:
-                widths = list(range(1, self.size + 1))
-        self.rank = factor.shape[1]
-        self.panels = [
-            factor[start:stop, : widths[stop - 1]].astype(np.float32)
-            for start, stop in spans(self.size, PANEL)
-        ]
-        for panel in self.panels:
+        rows = spans(self.size, gaussian.PANEL)
+        widths = [stop if triangular else factor.shape[1] for _, stop in rows]
+        self.offsets = np.cumsum([0, *widths], dtype=np.int64)
+        self.panels = _aligned_zeros(self.offsets[-1], gaussian.PANEL)
+        for (start, stop), offset, width in zip(rows, self.offsets, widths, strict=False):
+            panel = factor[start:stop, :width].T.astype(np.float32)
             # Subnormal numbers would slow every product down.
             panel[np.abs(panel) < 1e-20] = 0
+            self.panels[offset : offset + width, : stop - start] = panel
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        noise = gaussian.normals(count * self.rank, int(rng.integers(2**63)))
-        noise = noise.reshape(count, self.rank)
-        fields = np.empty((count, self.size), dtype=np.float32)
-        for (start, stop), panel in zip(spans(self.size, PANEL), self.panels, strict=True):
-            np.matmul(noise[:, : panel.shape[1]], panel.T, out=fields[:, start:stop])
-        return fields
+        groups, seed = max(-(-count // gaussian.GROUP), 1), int(rng.integers(2**63))
+        return gaussian.dense_fields(self.panels, self.offsets, groups, seed)[:count, : self.size]
+
+
+def _aligned_zeros(rows: int, columns: int) -> Floats:
+    """Starts on a cache line, so that no vector load straddles two."""
+    buffer = np.zeros(rows * columns + 16, dtype=np.float32)
+    return buffer[-buffer.ctypes.data % 64 // 4 :][: rows * columns].reshape(rows, columns)
 
 
 def _covariance(table: Table, sites: Floats, threads: int) -> Floats:
@@ -113,13 +114,13 @@ def _covariance(table: Table, sites: Floats, threads: int) -> Floats:
         g = table.between(sites[:, start:stop], sites[:, :stop])
         covariance[start:stop, :stop] = 1 + reach[start:stop, None] + reach[:stop] - g
 
-    parallel_map(fill, spans(size, PANEL), threads if size > PANEL else 1)
+    parallel_map(fill, spans(size, ROWS), threads if size > ROWS else 1)
     return covariance
 
 
 def _cholesky(matrix: Floats, threads: int) -> Floats | None:
     """In place and by fixed tiles, so that the threads change no bit and Ctrl-C is heard."""
-    tiles = spans(len(matrix), 2 * PANEL)
+    tiles = spans(len(matrix), 2 * ROWS)
     for index, (start, stop) in enumerate(tiles):
 
         def update(rows: tuple[int, int], start: int = start, stop: int = stop) -> None:
@@ -151,12 +152,15 @@ class NeighbourFields:
     batch = gaussian.LANES
 
     def __init__(
-        self, spectral: Spectral, table: Table, sites: Floats, parents: Ints, threads: int
+        self, spectral: Spectral, table: Table, sites: Floats, probes: Ints, threads: int
     ) -> None:
         size = sites.shape[1]
+        widths = np.where(np.arange(size) < size // 8, COARSE_PARENTS, FINE_PARENTS)
+        self.offsets = np.r_[0, np.cumsum(widths, dtype=np.int64)]
+        parents = probes[np.arange(probes.shape[1]) < widths[:, None]]
         self.weights = np.zeros(parents.shape, dtype=np.float32)
         self.spread = np.zeros(size, dtype=np.float32)
-        arguments = (table, sites, parents, self.weights, self.spread)
+        arguments = (table, sites, self.offsets, parents, self.weights, self.spread)
         parallel_map(
             lambda span: gaussian.neighbour_weights(*arguments, *span), spans(size, 8192), threads
         )
@@ -164,7 +168,7 @@ class NeighbourFields:
         theta_error, variance_error = self._errors(spectral, table, sites)
         self.attrs: Attrs = {
             "gaussian_generator": "vecchia",
-            "approximation": f"Gaussian fields condition on {parents.shape[1]} neighbours a site",
+            "approximation": "each site of a Gaussian field is drawn given its neighbours only",
             "theta_error": theta_error,
             "variance_error": variance_error,
         }
@@ -177,10 +181,14 @@ class NeighbourFields:
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         batches = [
-            gaussian.neighbour_fields(self.parents, self.weights, self.spread, int(seed))
+            gaussian.neighbour_fields(*self._network, int(seed))
             for seed in rng.integers(2**63, size=max(-(-count // self.batch), 1))
         ]
         return (batches[0] if len(batches) == 1 else np.concatenate(batches))[:count]
+
+    @property
+    def _network(self) -> tuple[Ints, Ints, Floats, Floats]:
+        return self.offsets, self.parents, self.weights, self.spread
 
     def _errors(self, spectral: Spectral, table: Table, sites: Floats) -> tuple[float, float]:
         """The worst errors in θ and in the variance, computed exactly for pairs at all scales."""
@@ -202,4 +210,4 @@ class NeighbourFields:
     def _variance(self, terms: dict[int, int]) -> float:
         contrast = np.zeros(len(self.spread))
         contrast[list(terms)] = list(terms.values())
-        return gaussian.contrast_variance(self.parents, self.weights, self.spread, contrast)
+        return gaussian.contrast_variance(*self._network, contrast)
