@@ -99,7 +99,7 @@ class Grid:
             grid = grid._cropped(_check_bounds(bounds))
         if resolution is not None:
             grid = grid._resampled(check_number("resolution (km)", resolution, 0))
-        return grid._with(name, file_layer(path, crs, grid.crs, grid.transform, grid.shape))
+        return grid._with(name, file_layer(name, path, crs, grid.crs, grid.transform, grid.shape))
 
     @classmethod
     def from_bounds(cls, bounds: Sequence[float], resolution: float, crs: Any = 4326) -> "Grid":
@@ -182,7 +182,7 @@ class Grid:
         grid = self
         for name, source in layers.items():
             if isinstance(source, str | os.PathLike):
-                layer = file_layer(source, None, self.crs, self.transform, self.shape)
+                layer = file_layer(name, source, None, self.crs, self.transform, self.shape)
             else:
                 layer = array_layer(name, source, self.crs, self.transform, self.shape)
             grid = grid._with(name, layer)

@@ -28,6 +28,7 @@ from geoextremes.geo.georeference import north_up
 
 # Larger rasters stay on disk and are read a tile at a time.
 MOST_PIXELS_IN_MEMORY = 2**24
+_FEET = ("ft", "foot", "feet", "us survey foot", "us-ft", "ftus")
 
 
 @contextmanager
@@ -72,6 +73,7 @@ class FileLayer:
     crs: CRS
     transform: Affine
     shape: tuple[int, int]
+    factor: float
     dtype = np.dtype(np.float32)
     ndim = 2
 
@@ -86,9 +88,10 @@ class FileLayer:
                 for window in windows
             ]
             values = np.ma.concatenate(strips).astype(np.float64).filled(np.nan)
-            values = values * raster.scales[0] + raster.offsets[0]
-        # Many files fill with the lowest float without declaring it as nodata.
-        return np.where(np.abs(values) < 1e30, values, np.nan).astype(self.dtype)
+            # Many files use one of these fills without declaring it as nodata.
+            values[(np.abs(values) > 1e30) | np.isin(values, (-9999, -32768))] = np.nan
+            values = (values * raster.scales[0] + raster.offsets[0]) * self.factor
+        return values.astype(self.dtype)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.asarray(self[:, :], dtype)
@@ -113,12 +116,14 @@ class FileLayer:
 
 
 def file_layer(
-    path: PathLike, file_crs: Any, crs: CRS, transform: Affine, shape: tuple[int, int]
+    name: str, path: PathLike, file_crs: Any, crs: CRS, transform: Affine, shape: tuple[int, int]
 ) -> Floats | FileLayer:
-    """A raster file on a grid, read at once unless it is very large."""
+    """A raster file on a grid, read at once unless it is very large. Altitude is in metres."""
     with open_raster(path) as raster:
         found = raster_crs(raster, file_crs)
-    layer = FileLayer(Path(path).expanduser().resolve(), found, crs, transform, shape)
+        in_feet = name == "altitude" and (raster.units[0] or "").lower() in _FEET
+    factor = 0.3048 if in_feet else 1.0
+    layer = FileLayer(Path(path).expanduser().resolve(), found, crs, transform, shape, factor)
     return layer if math.prod(shape) > MOST_PIXELS_IN_MEMORY else layer[:, :]
 
 

@@ -64,7 +64,7 @@ def level_maps(request: Request, tail: Floats, draws: int | None) -> tuple[Any, 
     """The values beyond which each probability of `tail` lies, as (len(tail), *targets)."""
     if request.areal:
         q = tail if request.scene.margins.minima else 1 - tail
-        return _from_fields(request, draws, lambda ensemble: np.quantile(ensemble, q, axis=0))
+        return _from_fields(request, draws, partial(np.quantile, q=q, axis=0, overwrite_input=True))
     mixture, attrs = _mixture(request, draws)
     statistic = partial(_levels, mixture, tail, request.conditional)
     return _evaluate(request, statistic, len(tail)), attrs

@@ -18,6 +18,7 @@ from geoextremes.model.scene import (
     Scene,
     check_constants,
     complete_constants,
+    warn_of_distance,
     warn_of_extrapolation,
 )
 from geoextremes.model.targets import Pixels, Targets, as_targets
@@ -77,7 +78,12 @@ class Request:
         event = None if table is None else model._event(table, constants)
         constants = complete_constants(constants, margins, targets, event, stations)
         scene = Scene(model.crs, margins, constants, event)
-        warn_of_extrapolation(scene.sites(targets.survey())[1], margins, stations, targets.noun)
+        sample = scene.sites(targets.survey())[1]
+        warn_of_extrapolation(sample, margins, stations, targets.noun)
+        if event is not None:
+            warn_of_distance(sample, event.coordinates, targets.noun)
+        elif stations is not None:
+            warn_of_distance(sample, stations[["x", "y"]].to_numpy(float), targets.noun)
         seeded, seed = seed is not None, resolve_seed(seed)
         threads = None if threads is None else resolve_threads(threads)
         chunks = None if chunks is None else check_count("chunks", chunks)

@@ -21,6 +21,7 @@ from geoextremes.model.targets import Part, Targets
 _OF_PLACE = ("x", "y", "lon", "lat", "altitude")
 # How far past the stations a covariate may go without a warning, as a share of their range.
 _TOLERATED_REACH = 0.25
+_FAR_KM = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +159,18 @@ def warn_of_extrapolation(
         warn(
             f"The trend surfaces are extrapolated at {_share(beyond.mean())} of the {noun}: "
             f"{'; '.join(cases)}. Trust the result near the stations only."
+        )
+
+
+def warn_of_distance(sites: Sites, stations: Floats, noun: str) -> None:
+    """Targets in another part of the world usually mean a wrong file or CRS."""
+    if not len(sites):
+        return
+    gap = KDTree(stations).query(sites.coordinates)[0].min()
+    if gap > max(_FAR_KM, np.ptp(stations, axis=0).max()):
+        warn(
+            f"The {noun} lie {gap:,.0f} km or more from every station. Check that they are the "
+            "right ones, and their CRS."
         )
 
 

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import xarray as xr
 from affine import Affine
 from hypothesis import given
@@ -46,8 +47,15 @@ def test_a_south_up_raster_is_turned_north_up(tmp_path, write_raster):
 
 
 def test_an_undeclared_fill_value_is_masked(tmp_path, write_raster):
-    path = write_raster(tmp_path / "a.tif", np.array([[1, -3.4e38]], "float32"))
-    assert gx.Grid.from_raster(path).mask.tolist() == [[True, False]]
+    path = write_raster(tmp_path / "a.tif", np.array([[1, -3.4e38, -9999]], "float32"))
+    assert gx.Grid.from_raster(path).mask.tolist() == [[True, False, False]]
+
+
+def test_packed_altitude_in_feet_becomes_metres(tmp_path, write_raster):
+    path = write_raster(tmp_path / "a.tif", np.array([[2000, 0]], "int16"))
+    with rasterio.open(path, "r+") as raster:
+        raster.units, raster.scales, raster.offsets = ["ft"], [0.5], [1000]
+    np.testing.assert_allclose(gx.Grid.from_raster(path).layers["altitude"], [[609.6, 304.8]])
 
 
 def test_a_large_raster_stays_on_disk_with_the_same_result(dem, grid, model, monkeypatch):
@@ -104,6 +112,20 @@ def test_real_rasters(real_data):
     vinschgau = gx.Grid.from_raster(real_data / "dem" / "vinschgau_utm32.tif")
     assert ((~luxembourg.mask).sum(), (~vinschgau.mask).sum()) == (3942, 445)
     assert np.nanmax(luxembourg.layers["altitude"]) == 547
+
+
+def test_a_rotated_pole_grid_goes_to_netcdf(tmp_path, real_data):
+    path = real_data / "grids" / "cordex_tasmax_EUR-44_REMO2009_mon_2007.nc"
+    with xr.open_dataset(path) as run:
+        grid = gx.Grid.like(run.set_coords("rotated_latitude_longitude").tasmax[:, :3, :3])
+    model = gx.Model(None, {"lon": 1}, 1, 0, crs="EPSG:3035")
+    longitude = model.quantile(grid, np.exp(-1))
+    assert longitude[-1, 0] == pytest.approx(-9.984, abs=0.001)
+    gx.write_netcdf(longitude, tmp_path / "a.nc")
+    with xr.open_dataarray(tmp_path / "a.nc") as back:
+        assert gx.Grid.like(back).crs == grid.crs
+    with pytest.raises(gx.InputError, match="rotated-pole"):
+        gx.write_geotiff(longitude, tmp_path / "a.tif")
 
 
 def test_bad_rasters_are_named(tmp_path, dem, write_raster):

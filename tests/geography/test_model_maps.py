@@ -135,6 +135,18 @@ def test_extrapolation_is_announced(fitted, foothills, recwarn):
         fitted.return_level(gx.Grid.from_raster(gx.sample_path("colorado_dem.tif")), 10)
 
 
+def test_targets_in_another_country_are_announced(model, event):
+    elsewhere = gx.Grid.from_bounds((10, 58, 11, 59), 0.5).with_layers(altitude=0)
+    with pytest.warns(gx.GeoExtremesWarning, match=r"pixels lie 1,2\d\d km or more"):
+        model.quantile(elsewhere, 0.5, event, 1)
+
+
+def test_a_point_that_is_listed_twice_gets_one_value(model, event):
+    points = event.assign(x=event.x + 500).iloc[[0, 1, 0]]
+    fields = model.simulate(points, 3, event, 1).values
+    assert (fields[:, 0] == fields[:, 2]).all() and (fields[:, 0] != fields[:, 1]).all()
+
+
 def test_a_station_without_a_value_is_left_out_with_a_note(model, grid, event):
     with pytest.warns(gx.GeoExtremesWarning, match="Left out .* station b"):
         found = model.quantile(grid, Q, event.assign(value=[71.3, np.nan, 52.5]), 1)
