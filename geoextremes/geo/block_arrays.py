@@ -80,7 +80,8 @@ def _possible_blocks(blocks: Blocks, slots: Ints, min_coverage: float) -> tuple[
         )
     if (met & ~whole).any():
         warn(
-            f"Years with under {shortfall} were dropped: {spell_years(years[met & ~whole].tolist())}."
+            f"Years with under {shortfall} were dropped: "
+            f"{spell_years(years[met & ~whole].tolist())}."
         )
     return years[whole], starts[whole], stops[whole]
 

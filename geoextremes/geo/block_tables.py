@@ -133,7 +133,7 @@ def _report_dropped(
         named = listing(f"{station} ({spell_years(years)})" for station, years in dropped.items())
         warn(
             f"{len(short):,} of {len(maxima):,} station-years were dropped, having under "
-            f"{100 * min_coverage:g}% of their values (at most {100 * short['coverage'].max():.1f}%): "
+            f"{100 * min_coverage:g}% of their values (at most {short['coverage'].max():.1%}): "
             f"{named}. {option('min_coverage')} sets the share."
         )
     if len(empty := ids.delete(maxima["code"].unique())):

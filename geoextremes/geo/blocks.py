@@ -32,9 +32,9 @@ def parse_season(season: Any, start_month: int) -> tuple[int, int]:
         re.split(r"\s*[-–,]\s*", season) if isinstance(season, str) else np.ravel(season).tolist()
     )
     months = [int(part) if str(part).isdecimal() else month_of(str(part)) or 0 for part in parts]
-    if months and all(1 <= month <= 12 for month in months) and len(months) <= 12:
-        if len(months) <= 2 or (np.diff(months) % 12 == 1).all():
-            return months[0], (months[-1] - months[0]) % 12 + 1
+    are_months = 0 < len(months) <= 12 and all(1 <= month <= 12 for month in months)
+    if are_months and (len(months) <= 2 or (np.diff(months) % 12 == 1).all()):
+        return months[0], (months[-1] - months[0]) % 12 + 1
     raise InputError(
         "season must be consecutive months, as 'JJA', 'Oct-Mar' or the first and last month "
         f"(10, 3); got {season!r}."

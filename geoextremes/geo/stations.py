@@ -104,6 +104,7 @@ def read_stations(
     named = {"value": value, "station": station, "time": time, "year": year}
     placing = {"lon": lon, "lat": lat, "x": x, "y": y, "altitude": altitude}
     check_choice("duplicates", duplicates, checks.DUPLICATES)
+    crs = None if crs is None else parse_crs(crs)
     request = Request(
         roles=_given(named if locations is not None else named | placing),
         units=None if units is None else normalise(units),
@@ -140,8 +141,7 @@ def read_points(path: Any, crs: Any = None) -> pd.DataFrame:
     notes: list[str] = []
     points = _read_locations(path, Request(), notes, need_ids=False)
     if "x" in points and (crs := points.attrs.get("crs") if crs is None else crs) is not None:
-        degrees = places.with_degrees(points.set_index("station").filter(PLACE_ROLES), crs)
-        points["lon"], points["lat"] = degrees[["lon", "lat"]].to_numpy().T
+        points = places.with_degrees(points.set_index("station"), crs).reset_index()
         points.attrs["crs"] = parse_crs(crs).to_string()
     if "lon" in points:
         places.check_degrees(points.set_index("station"))

@@ -75,6 +75,7 @@ def test_dates_alone_make_maxima():
 
 def test_an_event_needs_no_year_and_no_names():
     assert list(read("station,value\nA,1\nB,\n")) == ["station", "value"]
+    assert read("station,value\nA,\nstation,1\n").station.tolist() == ["A", "station"]
     assert read("lon,lat,value\n8,47,1\n9,47,2\n").station.nunique() == 2
     points = read_points(io.StringIO("x,y,slope\n600000,200000,1\n601000,200000,2\n"), 21781)
     assert points.lon[0] == approx(7.4386, abs=1e-3) and points.slope.tolist() == [1, 2]
@@ -91,7 +92,7 @@ def test_dataframes_are_read_and_left_alone():
     pd.testing.assert_frame_equal(gx.read_stations(table), table)
     table.loc[0, ["year", "soil"]] = 1, "sand"
     pd.testing.assert_frame_equal(frame, before)
-    wide = pd.DataFrame({"01": [5, 6], "02": [None, 8]}, pd.Index([2000, 2001], name="year"))
+    wide = pd.DataFrame({"01": [5, 6], "02": [None, 8]}, [2000, 2001])
     assert rows(gx.read_stations(wide)) == ROWS
 
 
@@ -137,7 +138,7 @@ def test_overrides():
     assert read("station,lon,lat,y\nA,8,47,3\n", value="y").value[0] == 3
     polish = io.BytesIO("station,value\nŁódź,1\n".encode("cp1250"))
     assert gx.read_stations(polish, encoding="cp1250").station[0] == "Łódź"
-    with pytest.raises(gx.InputError, match="value='rain'.*'station', 'year', 'value'"):
+    with pytest.raises(gx.InputError, match=r"value='rain'.*'station', 'year', 'value'"):
         read(LONG, value="rain")
 
 
@@ -224,7 +225,7 @@ def test_coordinates_are_checked():
 
 def test_duplicates():
     text = LONG + "01,2000,7\n01,2000,\n"
-    with pytest.raises(gx.InputError, match="01 in 2000.*duplicates='max'"):
+    with pytest.raises(gx.InputError, match=r"01 in 2000.*duplicates='max'"):
         read(text)
     for rule, value in {"first": 5, "last": 7, "max": 7, "min": 5, "mean": 6}.items():
         with warns("01 in 2000"):
@@ -283,7 +284,7 @@ def test_large_files_read_as_small_ones_do():
     table = read(text + "\n" * 10**5)
     assert set(table.station) == {"1.10"} and table.value.tolist() == rain.tolist()
     assert read(text + "\n" * 10**5 + "1.10,2000-01-01,T\n").value.tolist() == [*rain, 0]
-    with pytest.raises(gx.InputError, match="line 30002, column 'rain', holds '1.2.3'"):
+    with pytest.raises(gx.InputError, match=r"line 30002, column 'rain', holds '1\.2\.3'"):
         read(text + "1.10,2000-01-01,1.2.3\n" + "\n" * 10**5)
 
 

@@ -97,6 +97,8 @@ SILENT_COPIES = {
     "trailing separators on data": each_line(lambda n: n + "," * (not n.startswith("station"))),
     "reversed columns": each_line(lambda line: ",".join(line.split(",")[::-1])),
     "row numbers": CLEAN.to_csv(),
+    "row names of R": '"station" "lon" "lat" "altitude" "year" "value"\n'
+    + "".join(f'"{n}" {row}\n' for n, row in enumerate(MAXIMA.split()[1:], 1)).replace(",", " "),
     "other names": " Station ID ,[Longitude],LAT (deg),Elev. (m),YEAR,Max" + MAXIMA[35:],
     "typographic minus": MAXIMA.replace("-", "−"),
     "accountant's minus": MAXIMA.replace("-0.5", "(0.5)"),
@@ -143,6 +145,8 @@ def test_copy_reads_the_same_with_a_warning(name):
         (MAXIMA.replace("2001", "n/a"), "line 3, column 'year'"),
         (MAXIMA.replace("\n007", "\n", 1), "line 2.*no station"),
         (MAXIMA.replace("\n007", '\n"'), "quotation mark on line 2"),
+        ("station;year;value\nA;2000;1.234\nA;2001;987\n", "decimals or thousands"),
+        (MAXIMA.replace("2000", "00"), "line 2, column 'year'"),
         (MAXIMA.replace("value", "y"), "value='y'"),
         (MAXIMA.replace("47.378", "147.378"), "stations 007 .*swapped"),
         (MAXIMA.replace("-0.5", "661130"), "stations 007 .*projected"),
@@ -163,7 +167,7 @@ def test_damage_is_named(content, message):
 
 
 def test_short_row_is_reported():
-    with pytest.warns(gx.GeoExtremesWarning, match="fewer than 6 fields.*: 5"):
+    with pytest.warns(gx.GeoExtremesWarning, match=r"fewer than 6 fields.*: 5"):
         assert read(MAXIMA[:-7]).value.isna().tolist() == [False, False, False, True]
 
 
@@ -209,13 +213,13 @@ def test_spreadsheet_day_numbers():
 
 def test_unclear_dates_need_an_option():
     text = "date,rain\n01/02/1950,1\n02/02/1950,2\n"
-    with pytest.raises(gx.InputError, match="day first or the month first.*date_format='dmy'"):
+    with pytest.raises(gx.InputError, match=r"day first or the month first.*date_format='dmy'"):
         read(text)
     assert read(text, date_format="dmy").time[0] == pd.Timestamp("1950-02-01")
     assert read(text, date_format="mdy").time[0] == pd.Timestamp("1950-01-02")
     with pytest.raises(gx.InputError, match="day first in '13/02/1950'"):
         read(text + "13/02/1950,1\n02/14/1950,1\n")
-    with pytest.raises(gx.InputError, match="line 2.*date_format="):
+    with pytest.raises(gx.InputError, match=r"line 2.*date_format="):
         read(text.replace("1950", "50"))
     assert read(text.replace("1950", "50"), date_format="%d/%m/%y").time[0].year == 1950
     with pytest.raises(gx.InputError, match="'30/02/1950'"):

@@ -69,7 +69,9 @@ def _conflict(twins: pd.DataFrame) -> InputError:
         else ""
     )
     if not {"year", "time"} & set(twins):
-        hint += f" No column of years or dates was found: name it with {option('year')} or {option('time')}."
+        hint += (
+            f" No years or dates were found: name them with {option('year')} or {option('time')}."
+        )
     return InputError(
         f"Duplicate rows give different values for {name_rows(twins.drop_duplicates('_key'))}."
         f"{hint} Correct them, or choose with {option('duplicates', 'max')}, 'min', 'mean', "

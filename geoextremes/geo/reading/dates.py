@@ -202,6 +202,8 @@ def whole_numbers(column: pd.Series, role: str = "") -> Floats:
 
 
 def _whole_number(text: str, role: str) -> float:
+    if role == "year" and re.fullmatch(r"0\d", text):
+        return np.nan
     if match := re.fullmatch(r"(\d{1,6})([.,]0*)?|(\d)[, ](\d{3})", text):
         return int(match[1] or match[3] + match[4])
     if role == "year" and (match := re.fullmatch(r"(\d{4}) ?[-/–] ?(\d{2}|\d{4})", text)):

@@ -22,8 +22,8 @@ _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 def open_sheet(origin: Any, request: Request) -> Sheet:
     """The table in a path, an open file or a DataFrame, told by its content and not its name."""
-    if isinstance(origin, pd.DataFrame):
-        return _from_frame(origin, request)
+    if isinstance(origin, pd.DataFrame | pd.Series):
+        return _from_frame(pd.DataFrame(origin) if origin.ndim == 1 else origin, request)
     data = source.load(origin)
     if data.startswith(_NETCDF):
         sheet = _from_netcdf(data, request)
@@ -43,6 +43,10 @@ def open_sheet(origin: Any, request: Request) -> Sheet:
 
 
 def _from_frame(frame: pd.DataFrame, request: Request) -> Sheet:
+    if frame.index.dtype.kind == "i" and not frame.index.name and len(frame):
+        by_year = all(map(aliases.year_of, map(str, frame.index[:500])))
+        dated = {_role(name) for name in frame} & {"year", "time", "station", "name", "lon", "x"}
+        frame = frame.rename_axis("year") if by_year and not dated else frame
     has_labels = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index.dtype)
     if has_labels and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index(names=[name or " " for name in frame.index.names])

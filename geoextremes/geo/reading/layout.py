@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import groupby, pairwise
 
 from geoextremes._errors import InputError
@@ -68,6 +69,7 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+@lru_cache(maxsize=4096)
 def is_datum(cell: str) -> bool:
     """Whether a cell looks like a number or a date."""
     return len(cell) < 60 and _DATUM.fullmatch(cell) is not None
@@ -172,7 +174,10 @@ def _numbered_header(rows: list[list[str]], body: list[int]) -> int | None:
 def _first_row(rows: list[list[str]], start: int) -> int:
     """Step over units, dashes, field widths and translations below the header."""
     for position in range(start, min(start + 6, len(rows))):
-        for cell in rows[position]:
+        row = rows[position]
+        if len(row) > 1 and row[0][:1].isalnum() and not any(row[1:]):
+            return position
+        for cell in row:
             is_label = recognise(cell.strip("()[]")) or re.fullmatch(r"\d+[sdn]", cell)
             if re.search(r"\d", aliases.BRACKETED.sub("", cell)) and not is_label:
                 return position

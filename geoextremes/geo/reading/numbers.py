@@ -18,6 +18,8 @@ MISSING = re.compile(
     r"(?i)|n/?a|n\.a\.?|nan|null|none|nil|missing|m|nd|n/d|s/d|mq|no ?data|#n/a|#nv|<na>|nat"
     r"|[-–—.*?/_]+"
 )
+# The decimal mark of a file in which 1.234 may be a thousand.
+UNSURE = "?"
 _TRACE = re.compile(r"(?i)t|tr|trace|ip|< ?0[.,]\d+")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
@@ -91,7 +93,7 @@ def _number(text: str, mark: str | None) -> float | None:
     if re.fullmatch(r"\(\d[\d.,]*\)|\d[\d.,]*-", text):
         text = "-" + text.strip("()-")
     if either := _EITHER_WAY.fullmatch(text):
-        if mark is None and either[1] == ",":
+        if mark == UNSURE or (mark is None and either[1] == ","):
             return None
         if either[1] != (mark or "."):
             text = text.replace(either[1], "")
@@ -173,8 +175,8 @@ def _unreadable(sheet: Sheet, name: str, position: int) -> InputError:
     text = as_text(sheet.cells[name].iloc[position])
     if _EITHER_WAY.fullmatch(text):
         return InputError(
-            f"{sheet.place(name, position)}, whose comma may mark decimals or thousands. Give the "
-            f"decimal mark with {option('decimal')}."
+            f"{sheet.place(name, position)}, whose mark may set off decimals or thousands. Give "
+            f"the decimal mark with {option('decimal')}."
         )
     return InputError(
         f"{sheet.place(name, position)}, which is not a finite number. Correct it, or if it "

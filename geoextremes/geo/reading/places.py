@@ -89,7 +89,8 @@ def look_up(ids: pd.Index, listed: pd.DataFrame) -> pd.DataFrame:
     if not matches.count():
         raise InputError(
             f"None of the stations ({listing(ids, 5)}) is in the locations file, which has "
-            f"{listing(listed['station'].dropna(), 5)}. Name the column of ids with {option('station')}."
+            f"{listing(listed['station'].dropna(), 5)}. Name the column of ids with "
+            f"{option('station')}."
         )
     found = listed.assign(station=pd.Categorical(matches, categories=ids)).dropna(subset="station")
     numeric = [name for name in found if found[name].dtype == "float64" and name not in PLACE_ROLES]
@@ -103,14 +104,16 @@ def _match(ids: pd.Index, keys: pd.Series) -> pd.Series:
     """For each row of a locations table, the station of `ids` that it describes."""
     exact = set(ids) & set(keys.cat.categories)
     loose = {_loose(name): name for name in ids if name not in exact}
-    texts = keys.astype(object).fillna("")
-    return texts.map(lambda key: key if key in exact else loose.get(_loose(key)))
+    texts = keys.astype(object)
+    return texts.map(lambda key: key if key in exact else loose.get(_loose(key)), "ignore")
 
 
 def with_degrees(stations: pd.DataFrame, crs: Any) -> pd.DataFrame:
     """Stations with `lon` and `lat` worked out from `x` and `y`."""
     crs = parse_crs(crs)
     known = stations[["x", "y"]].notna().all(axis=1).to_numpy()
+    if not known.any():
+        return stations
     placed = stations.loc[known, ["x", "y"]].copy()
     if crs.is_projected:
         placed = locate(placed.rename_axis("station").reset_index(), crs).set_index("station")
@@ -143,9 +146,11 @@ def check_degrees(stations: pd.DataFrame) -> None:
     if (impossible := (lat > 90) | (lon > 360)).any():
         swapped = ((lon <= 90) & (lat <= 360))[impossible].all()
         remedy = (
-            f"They look swapped: correct them, or name the columns with {option('lon')} and {option('lat')}."
+            f"They look swapped: correct them, or name the columns with {option('lon')} and "
+            f"{option('lat')}."
             if swapped
-            else f"Name projected coordinates with {option('x')} and {option('y')}, and give their {option('crs')}."
+            else f"Name projected coordinates with {option('x')} and {option('y')}, and give "
+            f"their {option('crs')}."
         )
         raise InputError(
             f"The lon and lat of stations {listing(stations.index[impossible])} are not possible "

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 
+import numpy as np
 import pandas as pd
 
 from geoextremes._errors import InputError, listing, warn
@@ -39,11 +40,11 @@ def no_such_column(sheet: Sheet, role: str, wanted: str) -> InputError:
 def sample(column: pd.Series) -> list[str]:
     """Some of the different things that a column holds, other than missing values."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        cells = column.cat.categories
+        cells = column.array.categories.array
     else:
-        head = column.iloc[:1000].dropna()
-        cells = pd.Index((head if len(head) else column.dropna().iloc[:1000]).unique())
-    texts = map(as_text, cells[:: max(1, len(cells) // 50)])
+        filled = column.array[:200].dropna()
+        cells = (filled if len(filled) else column.array.dropna()[:200]).unique()
+    texts = map(as_text, np.asarray(cells[:: max(1, len(cells) // 20)], dtype=object))
     return [text for text in texts if not MISSING.fullmatch(text)]
 
 

@@ -1,6 +1,6 @@
 """Rows that are not data, and the choice of rows by the user."""
 
-from collections.abc import Callable
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,6 @@ import pandas as pd
 from geoextremes._errors import InputError, listing, warn
 from geoextremes._types import Bools
 from geoextremes.geo.reading import aliases
-from geoextremes.geo.reading.layout import is_rule
 from geoextremes.geo.reading.numbers import as_text, distinct, without_unused
 from geoextremes.geo.reading.request import Request, Sheet, option
 from geoextremes.geo.reading.roles import find_column, no_such_column
@@ -29,7 +28,9 @@ def drop_clutter(sheet: Sheet) -> None:
     """Drop empty rows, comments, rules, repeated headers, and notes and totals at the foot."""
     cells = sheet.cells
     first = cells.columns[0]
-    clutter = _cells_that(cells[first], lambda text: _is_marker(text, first))
+    clutter = _matching(cells[first], r"# .*|```.*|[-=_:+]{2,}")
+    if cells.shape[1] > 1 and (echo := _matching(cells[first], re.escape(first))).any():
+        clutter |= echo & _matching(cells.iloc[:, 1], re.escape(cells.columns[1]))
     blank = np.flatnonzero(_is_blank(cells[first]))
     for name in cells.columns[1:]:
         blank = blank[_is_blank(cells[name].iloc[blank])] if len(blank) else blank
@@ -42,26 +43,25 @@ def drop_clutter(sheet: Sheet) -> None:
         raise InputError("it has a header but no rows of data.")
 
 
-def _is_marker(text: str, heading: str) -> bool:
-    return text == heading or text.startswith(("# ", "```")) or is_rule([text])
-
-
 def _is_blank(column: pd.Series) -> Bools:
-    return _cells_that(column, lambda text: not text) | column.isna().to_numpy()
+    return _matching(column, "") | column.isna().to_numpy()
 
 
-def _cells_that(column: pd.Series, test: Callable[[str], bool]) -> Bools:
-    """Which cells of a column of text pass a test."""
-    if column.dtype.kind != "O":
-        return np.zeros(len(column), dtype=bool)
-    cells = column.astype("category").array
-    passed = np.flatnonzero([test(as_text(text)) for text in cells.categories.tolist()])
-    return np.isin(cells.codes, passed, kind="sort")
+def _matching(column: pd.Series, pattern: str) -> Bools:
+    """Which cells hold text that fits a pattern."""
+    if column.dtype.kind == "O":
+        cells, fits = (
+            column.astype("category").array,
+            re.compile(rf"[\s\ufeff]*({pattern})\s*").fullmatch,
+        )
+        if codes := [n for n, text in enumerate(cells.categories.tolist()) if fits(str(text))]:
+            return np.isin(cells.codes, codes)
+    return np.zeros(len(column), dtype=bool)
 
 
 def _footer(sheet: Sheet, last: list[int]) -> list[int]:
-    tail = sheet.cells.iloc[last, :50].astype(object).fillna("").to_numpy()
-    rows = [[text for text in map(as_text, row) if text] for row in tail]
+    tail = sheet.cells.iloc[last, :50].to_numpy(dtype=object)
+    rows = [[text for text in map(as_text, row[pd.notna(row)]) if text] for row in tail]
     starts = [row[0] if row else "" for row in rows]
     dropped = []
     for position, row, start in list(zip(last, rows, starts, strict=True))[:0:-1]:

@@ -73,7 +73,7 @@ def load(source: Any) -> bytes:
         elif hasattr(source, "read"):
             data = source.read()
         else:
-            raise InputError(f"a {type(source).__name__} is not a path or a DataFrame.")
+            raise InputError(f"it must be a path or a DataFrame, not {type(source).__name__}.")
         return data.encode() if isinstance(data, str) else _unpack(data)
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         cause = getattr(error, "strerror", None) or error

@@ -18,12 +18,13 @@ from geoextremes.geo.reading.layout import (
     find_layout,
     is_rule,
 )
-from geoextremes.geo.reading.numbers import decimal_mark
+from geoextremes.geo.reading.numbers import UNSURE, decimal_mark
 from geoextremes.geo.reading.parsing import parse
 from geoextremes.geo.reading.request import Request, Sheet, option
 from geoextremes.geo.units import recognise
 
 _LARGE_BYTES = 2**20
+_DECIMAL = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?")
 _SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", SPACES: "spaces"}
 
 
@@ -41,6 +42,8 @@ def read_text(data: bytes, request: Request) -> Sheet:
     _refuse_blocks(texts)
     layout = find_layout(texts, request)
     names = None if layout.header is None else layout.rows[layout.header]
+    if names and _has_row_names(texts, layout, len(names)):
+        names = ["", *names]
     offset = sum(map(len, lines[: layout.start]))
     if layout.separator == SPACES:
         names, cells = _read_spaced(data, offset, layout, names, request)
@@ -52,6 +55,8 @@ def read_text(data: bytes, request: Request) -> Sheet:
     sheet.has_header = bool(request.columns or names)
     sheet.preamble = layout.rows[: layout.start if layout.header is None else layout.header]
     sheet.decimal = decimal_mark(cell for row in layout.rows[layout.start :] for cell in row[:60])
+    if layout.separator == ";":
+        sheet.decimal = sheet.decimal or UNSURE
     if layout.header is not None:
         sheet.units = _units_row(layout, layout.header, list(sheet.cells))
     header = "no header" if layout.header is None else f"header on line {layout.header + 1}"
@@ -86,6 +91,17 @@ def _refuse_blocks(lines: list[str]) -> None:
             "it holds a block of lines for each station, a layout that is not read. Rearrange it "
             "as one table with the columns station, lon, lat, date and value."
         )
+
+
+def _has_row_names(lines: list[str], layout: Layout, width: int) -> bool:
+    """R writes a quoted number before each row, and no name for it in the header."""
+    pairs = zip(lines[layout.start :], layout.rows[layout.start :], strict=True)
+    numbers = [
+        row[0] if len(row) == width + 1 and re.match(r'"\d+"', line) else ""
+        for line, row in pairs
+        if line
+    ]
+    return numbers == [str(n + 1) for n in range(len(numbers))]
 
 
 def _read_delimited(
@@ -134,8 +150,8 @@ def _decimal_columns(sample: list[list[str]], names: Sequence[str], request: Req
     for column, name in enumerate(names):
         role = (aliases.role_of(name) or ("",))[0]
         if role in ("", "lon", "lat", "altitude") and aliases.key(name) not in labels:
-            cells = {row[column] for row in sample if len(row) > column} - {"", "NA"}
-            plain = all(re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", cell) for cell in cells)
+            cells = {row[column] for row in sample[::10] if len(row) > column} - {"", "NA"}
+            plain = all(map(_DECIMAL.fullmatch, cells))
             if plain and decimal_mark(cells) == ".":
                 found.append(column)
     return found

@@ -133,6 +133,8 @@ def about_stations(sheet: Sheet, roles: Roles, request: Request, needed: Any) ->
     about = _columns_about(sheet, roles, request)
     if "station" not in about:
         found = {r: text for r, text in stated.facts(sheet).items() if r not in ("units", *about)}
+        if ("lon" in found) != ("lat" in found):
+            found = {role: text for role, text in found.items() if role not in ("lon", "lat")}
         if found:
             single = Sheet(pd.DataFrame([found]), row_word="preamble entry", decimal=sheet.decimal)
             first = np.zeros(len(sheet.cells), dtype=int)
@@ -255,7 +257,8 @@ def _attrs(sheet: Sheet, roles: Roles, request: Request, names: list[str]) -> di
     unit = unit or sheet.attrs.get("units") or stated.unit_in_preamble(sheet, name)
     if unit and request.units and units.normalise(unit) != request.units:
         warn(
-            f"The file gives its unit as {unit!r}, and {option('units', request.units)} overrides it."
+            f"The file gives its unit as {unit!r}, and {option('units', request.units)} overrides "
+            f"it. To convert the values instead, use {option('to_units')}."
         )
     if unit := request.units or unit:
         attrs["units"] = units.normalise(unit)
