@@ -13,8 +13,8 @@ from geoextremes.sampling.chains import effective_size, rhat
 from geoextremes.sampling.contracts import FieldSampler
 
 _FIRST_PILOT = 32
-# The last half of the pilot must span this many autocorrelation times.
-_TIMES_IN_PILOT = 8
+# The pilot's last half spans this many autocorrelation times in each chain, and in all together.
+_TIMES_A_CHAIN, _TIMES_IN_ALL = 3, 32
 _LEAST_KEPT = 20
 _WATCHED_SITES = 6
 
@@ -93,7 +93,8 @@ def _pilot(advance: Callable[[int], Floats], most_thinning: int) -> tuple[int, i
     while True:
         traces = _traces([_watch(advance(1)) for _ in range(length)])
         time = traces[0].size / min(map(effective_size, traces))
-        if length >= _TIMES_IN_PILOT * min(time, most_thinning):
+        times = max(_TIMES_A_CHAIN, _TIMES_IN_ALL / traces.shape[1])
+        if length >= times * min(time, most_thinning):
             return 2 * length, min(round(time), most_thinning)
         length *= 2
 

@@ -54,6 +54,7 @@ def cells_sampler(
 
         fields, attrs = run_chains(advance, n, MOST_THINNING, _REMEDY, progress)
         attrs = merged(layout.generator.attrs, attrs, _report(walkers, patchwork, fields))
+        fields[:, gauged[gauged < len(sites)]] = frechet[gauged < len(sites)]
         if windows.exact.any():
             fields = np.array([_polished(field, windows, patchwork) for field in fields])
             note = "areas are met within a narrow window, then exactly by a smooth correction"
@@ -143,20 +144,21 @@ def _report(walkers: list[_Walker], patchwork: Patchwork, fields: Floats) -> Att
 
 
 def _polished(field: Floats, windows: Windows, patchwork: Patchwork) -> Floats:
-    """Newton steps along the kriging basis, which is smooth and 0 at the stations."""
-    log_z, basis = np.log(field), patchwork.basis[: patchwork.patches, : len(field)].astype(float)
+    """Newton steps along the smooth kriging basis, and along the rows where that is not enough."""
+    log_z, movable = np.log(field), patchwork.feature_of[: len(field)] < patchwork.patches
+    smooth = patchwork.basis[: patchwork.patches, : len(field)]
     goal = np.where(windows.exact, windows.target, windows.aggregate(log_z[None])[0])
     # Where rows are redundant, those that need not be exact give way.
     weight = np.where(windows.exact, 1, 1e-6) / windows.tolerance
     allowed = windows.tolerance * np.where(windows.exact, 1e-8, 1)
-    for _ in range(30):
+    for _ in range(50):
         found = windows.aggregate(log_z[None])[0]
         if (np.abs(found - windows.target) <= allowed).all():
             return np.exp(log_z)
-        outside = ~windows.exact & (np.abs(found - windows.target) > allowed)
-        jacobian = windows.gradient(log_z) @ basis.T
-        weights = weight * np.where(outside, 1e2, 1)
-        log_z += np.linalg.lstsq(weights[:, None] * jacobian, weights * (goal - found))[0] @ basis
+        gradient = windows.gradient(log_z)
+        basis = np.vstack([smooth, 0.1 * (gradient.toarray() != 0)]) * movable
+        jacobian = weight[:, None] * (gradient @ basis.T)
+        log_z += np.linalg.lstsq(jacobian, weight * (goal - found), rcond=1e-12)[0] @ basis
     raise InputError(
         "The areas cannot all be met exactly beside the other conditions. Leave out any area whose "
         "value the others already fix."
