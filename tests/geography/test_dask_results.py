@@ -37,7 +37,7 @@ def test_a_map_larger_than_memory_costs_only_what_is_read(model, event):
     def grid(bounds):
         return gx.Grid.from_bounds(bounds, 2, model.crs).with_layers(altitude=700)
 
-    huge = model.quantile(grid((6e5, 5.1e6, 7e5, 5.2e6)), Q, event, 1, draws=20, chunks=500)
+    huge = model.quantile(grid((6e5, 5.1e6, 7e5, 5.2e6)), Q, event, 1, draws=20, chunks=1000)
     assert huge.nbytes == 60e9
     corner = model.quantile(grid((6e5, 5.2e6 - 8, 6e5 + 8, 5.2e6)), Q, event, 1, draws=20)
     np.testing.assert_array_equal(huge[:, :4, :4], corner)

@@ -123,7 +123,7 @@ def test_a_rotated_pole_grid_goes_to_netcdf(tmp_path, real_data):
     assert longitude[-1, 0] == pytest.approx(-9.984, abs=0.001)
     gx.write_netcdf(longitude, tmp_path / "a.nc")
     with xr.open_dataarray(tmp_path / "a.nc") as back:
-        assert gx.Grid.like(back).crs == grid.crs
+        np.testing.assert_allclose(model.quantile(gx.Grid.like(back), np.exp(-1)), longitude)
     with pytest.raises(gx.InputError, match="rotated-pole"):
         gx.write_geotiff(longitude, tmp_path / "a.tif")
 

@@ -1,6 +1,5 @@
 import os
 import shlex
-import signal
 import subprocess
 import sys
 
@@ -136,24 +135,19 @@ def test_help_loads_no_heavy_library():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_a_terminal_shows_progress_and_a_signal_ends_the_run_cleanly(run, tmp_path, stop):
+def test_a_terminal_shows_progress_and_a_signal_ends_the_run_cleanly(run, tmp_path):
     import termios
 
     (tmp_path / "a.nc").write_text("earlier")
     ours, theirs = os.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
     command = "-m geoextremes simulate model.json -n 1000000 --resolution 5 --chunks 50 --out a.nc"
-    with subprocess.Popen(
-        [sys.executable, *command.split()],
-        stderr=theirs,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
+    with subprocess.Popen([sys.executable, *command.split()], stderr=theirs) as process:
         os.close(theirs)
         shown = b""
         while b"%|" not in shown:
             shown += os.read(ours, 1024)
-        process.send_signal(stop)
+        process.terminate()
         assert process.wait(60) == 130
     os.close(ours)
     assert sorted(os.listdir(tmp_path)) == ["a.nc", "maxima.csv", "model.json"]

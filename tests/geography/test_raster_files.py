@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -132,25 +130,20 @@ def test_an_interrupt_leaves_the_earlier_output_whole(tmp_path, result, name):
         write(result, tmp_path / "absent" / name)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs resource limits")
-def test_a_full_disk_leaves_the_earlier_output_whole(tmp_path):
-    script = """
-import resource, numpy, xarray, geoextremes as gx
-axis = numpy.arange(200) / 10
-noise = xarray.DataArray(numpy.random.default_rng(1).random((200, 200)), {"lat": axis, "lon": axis})
-writers = {"a.tif": gx.write_geotiff, "a.nc": gx.write_netcdf}
-resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
-for name, write in writers.items():
-    try:
-        write(noise, name)
-    except gx.InputError as error:
-        print(error)
-"""
-    for name in ("a.tif", "a.nc"):
-        (tmp_path / name).write_text("earlier")
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
-    assert done.stdout.count(b"Cannot write") == 2, done.stderr
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"] * 2
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_full_disk_leaves_the_earlier_output_whole(tmp_path, name):
+    resource = pytest.importorskip("resource")
+    axis = np.arange(200) / 10
+    noise = xr.DataArray(np.random.default_rng(1).random((200, 200)), {"lat": axis, "lon": axis})
+    (tmp_path / name).write_text("earlier")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(gx.InputError, match="Cannot write"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, limits[1]))
+        try:
+            getattr(gx, WRITERS[name])(noise, tmp_path / name)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
 def test_zarr_replaces_a_store_but_no_other_folder(tmp_path, result):
