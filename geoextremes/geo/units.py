@@ -63,7 +63,7 @@ _FRACTIONS = {
 def recognise(text: str) -> str | None:
     """The standard spelling of a known unit, or None."""
     plain = unicodedata.normalize("NFKD", text).lower().replace("−", "-")
-    plain = re.sub(r"[\s^*\u0300-\u036f]", "", plain)
+    plain = re.sub(r"[\s^*\u0300-\u036f]", "", plain).rstrip(".")
     for fraction, pattern in _FRACTIONS.items():
         if (match := re.match(pattern, plain)) and (whole := _whole(plain[match.end() :])):
             return f"{fraction} {whole}"

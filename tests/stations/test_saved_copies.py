@@ -72,7 +72,9 @@ SILENT_COPIES = {
     "gzip": gzip.compress(MAXIMA.encode()),
     "bzip2": bz2.compress(MAXIMA.encode()),
     "zip": zipped(data=MAXIMA),
-    "xlsx": workbook(data=[["Rainfall"], [], list(CLEAN), *CLEAN.to_numpy().tolist()]),
+    "xlsx": workbook(
+        notes=[["Read me"]], data=[["Rainfall"], [], list(CLEAN), *CLEAN.to_numpy().tolist()]
+    ),
     "json": CLEAN.to_json(orient="records"),
     "decimal comma": GERMAN,
     "quoted decimal comma": each_line(lambda n: '"' + n.replace(";", '","') + '"', GERMAN),
@@ -99,6 +101,7 @@ SILENT_COPIES = {
     "row numbers": CLEAN.to_csv(),
     "row names of R": '"station" "lon" "lat" "altitude" "year" "value"\n'
     + "".join(f'"{n}" {row}\n' for n, row in enumerate(MAXIMA.split()[1:], 1)).replace(",", " "),
+    "wrapped headings": MAXIMA.replace("altitude", '"Altitude\n(m)"').replace("lon", '"lon\n(°E)"'),
     "other names": " Station ID ,[Longitude],LAT (deg),Elev. (m),YEAR,Max" + MAXIMA[35:],
     "typographic minus": MAXIMA.replace("-", "−"),
     "accountant's minus": MAXIMA.replace("-0.5", "(0.5)"),
@@ -154,7 +157,7 @@ def test_copy_reads_the_same_with_a_warning(name):
         ("station year value\nA 2000 1\nB 2000\nC 2000 3 4 5\nDD 2 1\n", "line 3 has 2 fields"),
         (gzip.compress(MAXIMA.encode())[:-20], "whole"),
         (zipped(a=MAXIMA, b=MAXIMA), "archive of a, b"),
-        (workbook(a=[[1]], b=[[2]]), "sheets 'a', 'b'.*sheet="),
+        (workbook(a=[["A", 1]], b=[["B", 2]]), "sheets 'a', 'b'.*sheet="),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "Save it as plain .xlsx"),
         (b"\x89HDF" + bytes(100), "not readable NetCDF"),
         (bytes(range(26)) * 100, "not text"),

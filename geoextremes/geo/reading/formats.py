@@ -4,6 +4,7 @@ import io
 import json
 import warnings
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 from geoextremes._checks import check_memory
 from geoextremes._errors import InputError, listing
 from geoextremes.geo.reading import aliases, source
+from geoextremes.geo.reading.layout import SAMPLE_LINES, is_datum
 from geoextremes.geo.reading.numbers import as_text
 from geoextremes.geo.reading.request import Request, Sheet, option
 from geoextremes.geo.reading.text import distinct_names, read_text, to_csv
@@ -109,7 +111,7 @@ def _from_workbook(data: bytes, request: Request) -> Sheet:
 def _page(book: Any, wanted: str | int | None) -> Any:
     titles = [page.title for page in book.worksheets]
     if wanted is None:
-        pages = [page for page in book.worksheets if any(any(row) for row in page.values)]
+        pages = [page for page in book.worksheets if _has_numbers(page)]
     elif str(wanted).isdigit() and wanted not in titles:
         pages = book.worksheets[int(wanted) :][:1]
     else:
@@ -120,6 +122,15 @@ def _page(book: Any, wanted: str | int | None) -> Any:
     raise InputError(
         f"it has the sheets {listing(map(repr, titles), 20)}. Choose one with {option('sheet')}."
     )
+
+
+def _has_numbers(page: Any) -> bool:
+    """Whether a sheet could be a table of values, and is not just notes."""
+    page.reset_dimensions()
+    rows = (
+        [str(cell) for cell in row if cell is not None] for row in islice(page.values, SAMPLE_LINES)
+    )
+    return any(len(row) > 1 and any(map(is_datum, row)) for row in rows)
 
 
 def _cell_text(cell: Any) -> str:

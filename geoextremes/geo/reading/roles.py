@@ -174,7 +174,8 @@ def time_columns(sheet: Sheet, roles: Roles) -> list[str]:
     if "value" in roles or {"time", "year"} & set(roles):
         return []
     free = [name for name in sheet.cells if name not in roles.values()]
-    return [n for n in free if aliases.year_of(n)] or [n for n in free if looks_like_date(n)]
+    years = sorted(filter(aliases.year_of, free), key=lambda name: aliases.year_of(name) or 0)
+    return years or [name for name in free if looks_like_date(name)]
 
 
 def station_columns(

@@ -38,7 +38,7 @@ def to_csv(rows: Iterable[Iterable[object]]) -> bytes:
 def read_text(data: bytes, request: Request) -> Sheet:
     """The table in UTF-8 text with plain line ends."""
     lines = _first_lines(data)
-    texts = [line.decode().rstrip("\n") for line in lines]
+    texts = _unwrapped([line.decode().rstrip("\n") for line in lines])
     _refuse_blocks(texts)
     layout = find_layout(texts, request)
     names = None if layout.header is None else layout.rows[layout.header]
@@ -78,6 +78,19 @@ def _first_lines(data: bytes) -> list[bytes]:
         raise InputError("it is empty. Download or export it again.")
     if re.match(rb"(?i)\s*<(!doctype|html|\?xml)", lines[0]):
         raise InputError("it is a web page or XML, not a table. Download the data as CSV.")
+    return lines
+
+
+def _unwrapped(lines: list[str]) -> list[str]:
+    """Join a quoted cell that wraps, as headings do, leaving blank lines to keep the numbering."""
+    for first, line in enumerate(lines):
+        if line.count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*$', line):
+            for last in range(first + 1, min(first + 30, len(lines))):
+                joined = " ".join(lines[first : last + 1])
+                if joined.count('"') % 2 == 0:
+                    if re.match(r'[^"]*"([,;\t|]|$)', lines[last]):
+                        lines[first : last + 1] = [joined] + [""] * (last - first)
+                    break
     return lines
 
 

@@ -48,7 +48,10 @@ def tidy(sheet: Sheet, request: Request, known: Collection[str]) -> pd.DataFrame
     ):
         table = _from_station_columns(sheet, roles, request, names)
     elif request.layout == "wide":
-        raise InputError("a wide table needs years as column names, or a column of years or dates.")
+        raise InputError(
+            "a wide table needs years as column names, or a column of years or dates. Name that "
+            f"column with {option('year')} or {option('time')}."
+        )
     else:
         names = [roles.get("value") or casting.value_column(sheet, roles)]
         table = _from_long(sheet, roles | {"value": names[0]}, request)
@@ -107,7 +110,7 @@ def _from_station_columns(
     roles = {role: name for role, name in roles.items() if role in TIME_ROLES}
     needed = ~np.isnan(values).all(axis=0)
     when = read_when(sheet, roles, request, np.zeros(len(needed), int), needed)
-    ids = [re.sub(r" \(column \d+\)$", "", name) for name in names]
+    ids = [re.sub(r" \(column \d+\)$|(?<=\d)\.0$", "", name) for name in names]
     ids = [aliases.BRACKETED.sub(lambda m: "" if units.recognise(m[1]) else m[0], n) for n in ids]
     sheet.notes.append(f"wide table with {casting.describe(roles)}, stations {listing(names, 5)}")
     if unread := [name for name in sheet.cells if name not in {*names, *roles.values()}]:
@@ -250,9 +253,14 @@ def _attrs(sheet: Sheet, roles: Roles, request: Request, names: list[str]) -> di
     if "extreme" in roles and constant(sheet, roles["extreme"]) == "minimum":
         attrs["minima"] = True
     found = {stated.unit_of(sheet, name) for name in names} - {None}
+    if not found and "units" in roles:
+        found = {units.normalise(text) for text in distinct(sheet.cells[roles["units"]])[1] if text}
     if len(found) > 1:
-        raise InputError(f"its columns are in different units ({listing(found)}). Use one.")
-    unit = found.pop() if found else constant(sheet, roles["units"]) if "units" in roles else None
+        raise InputError(
+            f"its values are in different units ({listing(sorted(map(str, found)))}). Convert "
+            f"them to one, or select rows with {option('where')}."
+        )
+    unit = found.pop() if found else None
     name = names[0] if len(names) == 1 else "value"
     unit = unit or sheet.attrs.get("units") or stated.unit_in_preamble(sheet, name)
     if unit and request.units and units.normalise(unit) != request.units:
