@@ -21,7 +21,7 @@ def mapped(
     if (poor := (counts < LEAST_REFERENCE_YEARS) | flat).any():
         raise InputError(
             f"Quantile mapping needs {LEAST_REFERENCE_YEARS} reference years that differ, which "
-            f"the cells at {listing(np.array(names)[poor], 4)} lack. Give a longer reference period."
+            f"the cells at {listing(np.array(names)[poor], 4)} lack. Give a longer period."
         )
     sign = -1 if minima else 1
     frechet = _fitted(sign * reference, pool_shape=True).to_frechet(sign * values)

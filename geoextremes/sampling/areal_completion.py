@@ -203,7 +203,8 @@ def _scanned(
 ) -> tuple[Floats, Floats]:
     """As `_solved` for any homogeneous functional, with ζ summed over a window around the value.
 
-    The share of the sites that the storm holds takes the place of its share of D.
+    Any shares that sum to 1 over a field's storms can replace their shares of D. Those of Σ z⁴
+    favour the highest storm, which keeps the weights even.
     """
     fields, log_weight = base.copy(), np.full(len(base), -np.inf)
     alone = condition._evaluate(storms)
@@ -213,8 +214,9 @@ def _scanned(
         log_zeta = low + step * (np.arange(_SCAN) + rng.random())
         trials = np.maximum(base[row], np.exp(log_zeta)[:, None] * storms[row])
         ratio = condition._evaluate(trials) / condition.value
-        weights = (np.abs(ratio - 1) < _WINDOW) * (trials > base[row]).mean(axis=1)
-        weights *= np.exp(-alpha * (log_zeta - low))
+        mass = (trials / trials.max(axis=1, keepdims=True)) ** 4
+        share = (mass * (trials > base[row])).sum(axis=1) / mass.sum(axis=1)
+        weights = (np.abs(ratio - 1) < _WINDOW) * share * np.exp(-alpha * (log_zeta - low))
         if total := weights.sum():
             chosen = rng.choice(_SCAN, p=weights / total)
             fields[row] = trials[chosen] / ratio[chosen]
