@@ -98,7 +98,7 @@ class Grid:
         if bounds is not None:
             grid = grid._cropped(_check_bounds(bounds))
         if resolution is not None:
-            grid = grid._resampled(check_number("resolution (km)", resolution, 0))
+            grid = grid._resampled(resolution)
         return grid._with(name, file_layer(name, path, crs, grid.crs, grid.transform, grid.shape))
 
     @classmethod
@@ -147,7 +147,7 @@ class Grid:
         margin = check_number("margin", extent / 20 if margin is None else margin, 0, ends="[)")
         if resolution is None:
             resolution = float(f"{(extent + 2 * margin) / 100:.1g}")
-        side = check_number("resolution (km)", resolution, 0)
+        side = _check_resolution(resolution, extent + 2 * margin)
         low = np.floor((places.min(axis=0) - margin) / side)
         high = np.floor((places.max(axis=0) + margin) / side) + 1
         side /= km_per_unit(crs)
@@ -173,7 +173,7 @@ class Grid:
             name = data.name
         return grid._with(name or _MASK, plane(data))
 
-    def with_layers(self, **layers: Any) -> "Grid":
+    def with_layers(self, /, **layers: Any) -> "Grid":
         """A copy with more covariates, each under the name that formulas use.
 
         A layer is a number, a north-up array of the grid's shape, or a raster file or
@@ -250,13 +250,12 @@ class Grid:
         corner = Affine(t.a, 0, t.c + t.a * columns[0], 0, t.e, t.f + t.e * rows[0])
         return Grid(self.crs, corner, (rows.size, columns.size))
 
-    def _resampled(self, km: float) -> "Grid":
+    def _resampled(self, resolution: float) -> "Grid":
         west, south, east, north = self.bounds
+        km = _KM_PER_DEGREE if self.crs.is_geographic else km_per_unit(self.crs)
+        height = width = _check_resolution(resolution, km * max(east - west, north - south)) / km
         if self.crs.is_geographic:
-            height = km / _KM_PER_DEGREE
-            width = height / math.cos(math.radians((south + north) / 2))
-        else:
-            height = width = km / km_per_unit(self.crs)
+            width /= math.cos(math.radians((south + north) / 2))
         shape = _cover(north - south, height), _cover(east - west, width)
         return Grid(self.crs, Affine(width, 0, west, 0, -height, north), shape)
 
@@ -269,6 +268,16 @@ def _check_bounds(bounds: Sequence[float]) -> tuple[float, ...]:
             f"got {bounds!r}. Across the antimeridian, let east exceed 180."
         )
     return tuple(box.tolist())
+
+
+def _check_resolution(resolution: float, extent: float) -> float:
+    km = check_number("resolution (km)", resolution, 0)
+    if km > extent:
+        raise InputError(
+            f"resolution is in km, and {km:g} km is more than the whole area's {extent:.4g} km. "
+            "Give a smaller one."
+        )
+    return km
 
 
 def _cover(length: float, side: float) -> int:

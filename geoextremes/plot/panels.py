@@ -12,6 +12,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from pyproj import CRS
 
@@ -51,8 +52,8 @@ def maps(data: xr.DataArray, stations: pd.DataFrame | None = None, *, cmap: Any 
         if observed is None:
             ax.scatter(x, y, size / 2, "black", edgecolors="white", linewidths=0.5)
         else:
-            ax.scatter(x, y, size, observed, edgecolors="black", linewidths=0.6, zorder=3, **style)
-            ax.scatter(x, y, size, "white", linewidths=1.8, zorder=2)
+            marks = ax.scatter(x, y, size, observed, edgecolors="black", linewidths=0.6, **style)
+            marks.set_path_effects([withStroke(linewidth=1.8, foreground="white")])
         _dress(ax, _title(name, data), extent, crs)
     bar = figure.colorbar(drawn, ax=axes, shrink=0.85, pad=0.015, extend=_ends(panels, style))
     unit = str(data.attrs.get("units", ""))

@@ -105,6 +105,7 @@ def test_points_go_to_a_csv_without_formulas(run, tmp_path):
         ("map maxima.csv --out a.tif --loc altitude", "covariate altitude.*--dem"),
         ("map maxima.csv --out a.tif --resolution 0.0001", "limit"),
         ("map maxima.csv --out a.tif --dem maxima.csv", "maxima.csv"),
+        ("map maxima.csv --out a.tif --resolution 2000", "resolution is in km"),
         ("map absent.csv --out a.tif", "absent.csv"),
         ("map model.json --out a.tif --year 1965", "--given"),
         ("map model.json --out a.tif --loc lon", "fitted already. Drop --loc"),
