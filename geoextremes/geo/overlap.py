@@ -26,9 +26,10 @@ class Footprint:
     def __init__(self, grid: Grid, valid: Bools, crs: CRS) -> None:
         rows, columns = np.nonzero(valid)
         t = grid.transform
-        x = t.c + t.a * (columns[:, None] + [0, 1, 1, 0])
-        y = t.f + t.e * (rows[:, None] + [0, 0, 1, 1])
-        x, y = (axis.reshape(-1, 4) for axis in transform(x.ravel(), y.ravel(), grid.crs, crs))
+        east = t.c + t.a * (columns[:, None] + [0, 1, 1, 0])
+        north = t.f + t.e * (rows[:, None] + [0, 0, 1, 1])
+        moved = transform(east.ravel(), north.ravel(), grid.crs, crs)
+        x, y = (axis.reshape(-1, 4) for axis in moved)
         if not np.isfinite(x + y).all():
             raise InputError(f"The grid cannot be shown in {crs.name}. Check both of the CRSs.")
         self.turns, self.stretch = [0.0], np.ones(len(x))

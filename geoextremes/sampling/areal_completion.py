@@ -14,7 +14,7 @@ import numpy as np
 
 from geoextremes._errors import InputError
 from geoextremes._runtime import serial_blas, stream
-from geoextremes._types import Attrs, Floats, Progress
+from geoextremes._types import Attrs, Floats, Ints, Progress
 from geoextremes.sampling.areal_chains import StoredFields, merged, run_chains
 from geoextremes.sampling.functionals import Condition, Functional
 
@@ -143,7 +143,7 @@ def _solved(
         return fields, log_weight
     base, storms = base[rows], storms[rows]
 
-    def miss(log_zeta: Floats, which: Floats) -> Floats:
+    def miss(log_zeta: Floats, which: Ints) -> Floats:
         trial = np.maximum(base[which], np.exp(log_zeta)[:, None] * storms[which])
         return condition._evaluate(trial) - condition.value
 

@@ -89,7 +89,8 @@ class _Walker:
             storm, y = spread * storm + shift, spread * y + shift
             below = np.minimum(y, patchwork.ceiling * 0.99 if student else patchwork.ceiling - 0.01)
             below[k] = patchwork.ceiling[k]
-            self.chain.insert(np.float32(storm + (below - y) @ patchwork.kriging), below, spread)
+            storm = storm + (below - y) @ patchwork.kriging
+            self.chain.insert(storm.astype(np.float32), below, spread)
 
     def advance(self, rounds: int, stiffness: float) -> None:
         steps, births = rounds * self.steps, rounds * self.births

@@ -33,7 +33,7 @@ class Windows:
         """The rows' statistics, as (fields, rows)."""
         values = self._values(log_z, slice(None))
         results = (self.weights @ values.T).T
-        for row in np.flatnonzero(self.signs):
+        for row in np.flatnonzero(self.signs).tolist():
             sign = self.signs[row]
             results[:, row] = sign * (sign * values[:, self.members(row)]).max(axis=1)
         return results
@@ -41,7 +41,7 @@ class Windows:
     def gradient(self, log_z: Floats) -> Any:
         """The derivatives of the rows in one field's log z, as a sparse array (rows, sites)."""
         weights = self.weights.copy()
-        for row in np.flatnonzero(self.signs):
+        for row in np.flatnonzero(self.signs).tolist():
             sites = self.members(row)
             extreme = np.argmax(self.signs[row] * self._values(log_z[sites], sites))
             weights.data[self._span(row)] = np.arange(len(sites)) == extreme
