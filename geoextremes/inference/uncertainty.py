@@ -1,5 +1,6 @@
 """The approximate law of a fit's estimates, from which other plausible models are drawn."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from geoextremes._errors import InputError, listing
 from geoextremes.inference.margins import TrendSurfaces
 from geoextremes.inference.parameters import limits, link, parameters_of, unlink, with_parameters
 
-_MOST_TRIES = 100
+_MOST_TRIES = 20
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class ParameterLaw:
     def draw(
         self, process: Any, margins: TrendSurfaces, n: int, rng: np.random.Generator
     ) -> list[tuple[Any, TrendSurfaces]]:
-        """`n` models around the given one.
+        """`n` models around the given one, in opposite pairs so that few draws are centred.
 
         A parameter that passes its bound stays on it, as its estimator would; a draw that is
         no model at all is made again. The first draws do not depend on `n`.
@@ -46,20 +47,20 @@ class ParameterLaw:
         bounds = np.array([limits(name, process) for name in self.names]).reshape(-1, 2)
         root = np.reshape(self.root, (len(self.root), len(self.names)))
 
-        def one() -> tuple[Any, TrendSurfaces]:
-            for _ in range(_MOST_TRIES):
-                moved = linked + rng.standard_normal(len(root)) @ root
+        models: list[tuple[Any, TrendSurfaces]] = []
+        for _ in range(_MOST_TRIES * (n + 1)):
+            if len(models) >= n:
+                return models[:n]
+            error = rng.standard_normal(len(root)) @ root
+            for moved in (linked + error, linked - error):
                 clipped = np.clip(list(map(unlink, self.names, moved)), *bounds.T)
                 values = dict(zip(self.names, clipped, strict=True))
-                try:
-                    return with_parameters(process, values), margins.with_coefficients(values)
-                except InputError:
-                    continue
-            raise InputError(
-                "The parameters are too uncertain to draw valid models from. Fit a simpler model."
-            )
-
-        return [one() for _ in range(n)]
+                with suppress(InputError):
+                    drawn = with_parameters(process, values), margins.with_coefficients(values)
+                    models.append(drawn)
+        raise InputError(
+            "The parameters are too uncertain to draw valid models from. Fit a simpler model."
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """JSON data."""

@@ -97,6 +97,7 @@ def cross_validate(result: Validation) -> Figure:
         bottom.hist(cases["pit"], 10, (0, 1), density=True, color=_DATA, rwidth=0.92)
         bottom.axhline(1, color=_MODEL)
         bottom.set_xlabel("PIT")
+    _frame(axes[0, 0], result.cases[["value", "median"]])
     axes[0, 0].set_ylabel("median and 95% interval")
     axes[1, 0].set_ylabel("density")
     return figure
@@ -142,15 +143,19 @@ def _qq(panels: dict[Any, pd.DataFrame], column: str, unit: str, columns: int) -
         _diagonal(axes, table["expected"])
         axes.plot(table["expected"], table[column], ".", color=_DATA, markersize=4)
         axes.set_title(_short(name, round(12 * side)), fontsize=9, parse_math=False, y=1)
-        low, high = np.quantile(table[[column, "expected"]], [0, 1])
-        axes.set_ymargin(0)
-        if high > low:
-            axes.set_ylim(low - (high - low) / 10, high + (high - low) / 10)
+        _frame(axes, table[[column, "expected"]])
         axes.locator_params(nbins=4)
         axes.tick_params(labelsize=8)
     figure.supxlabel(f"model{unit}", y=0.08 / height, fontsize=10, parse_math=False)
     figure.supylabel(f"observed{unit}", x=0.08 / width, fontsize=10, parse_math=False)
     return figure
+
+
+def _frame(axes: Axes, values: pd.DataFrame) -> None:
+    """Fit the y axis to these values, which wide intervals would squeeze."""
+    low, high = np.quantile(values, [0, 1])
+    if high > low:
+        axes.set_ylim(low - (high - low) / 10, high + (high - low) / 10)
 
 
 def _diagonal(axes: Axes, values: pd.Series) -> None:

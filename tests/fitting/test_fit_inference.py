@@ -88,7 +88,8 @@ def test_the_adjusted_test_has_its_size_where_the_plain_one_does_not():
 
 def test_real_effects_are_found(table, fit):
     assert fit.likelihood_ratio(gx.fit(table))["p_value"] < 1e-4
-    pair = [gx.fit(table, name, "x") for name in ("extremal-t", "schlather")]
+    student = simulated(gx.ExtremalT(60, 1, 4), years=100)
+    pair = [gx.fit(student, name, "x") for name in ("extremal-t", "schlather")]
     assert pair[0].likelihood_ratio(pair[1])["p_value"] < 0.01
     skewed = simulated(gx.Smith([[900, 300], [300, 200]]), years=100)
     pair = [gx.fit(skewed, "smith", "x", anisotropy=flag) for flag in (True, False)]
