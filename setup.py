@@ -14,8 +14,8 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CCompilerError
 
 CHECKED = os.environ.get("GEOEXTREMES_CHECKED") == "1"
-# The two -fno flags let loops vectorise; unlike -ffast-math they change no result.
-UNIX_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
+# The -fno flags let loops vectorise; unlike -ffast-math they change no result.
+UNIX_FLAGS = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 

@@ -85,7 +85,7 @@ cdef void set_intensity(
     block.dof, block.scale = dof + size, sqrt(squares / (dof + size))
     block.log_intensity = (
         log(dof) - (size - 1) * 0.5723649429247001 - log_root - block.dof / 2 * log(squares)
-        + gammaln(block.dof / 2) - gammaln((dof + 1) / 2)
+        + lgamma(block.dof / 2) - lgamma((dof + 1) / 2)
     )
 
 

@@ -81,19 +81,19 @@ def variogram(table, const double[:, ::1] first, const double[:, ::1] second):
 
 
 def merge_probes(
-    const int64_t[:, ::1] candidates, const int64_t[::1] ends, const int64_t[::1] quotas,
-    int32_t[:, ::1] probes, Py_ssize_t start,
+    const int64_t[:, ::1] candidates, const int64_t[:, ::1] turns, int32_t[:, ::1] probes,
+    Py_ssize_t start,
 ):
-    """From each run of a site's candidates, take up to its quota of new, earlier sites."""
-    cdef Py_ssize_t row, run, column, kept, taken, j
+    """Each turn (first, last, quota) takes new, earlier sites from those columns of candidates."""
+    cdef Py_ssize_t row, turn, column, kept, taken, j
     cdef int64_t candidate
     with nogil:
         for row in range(candidates.shape[0]):
             kept = 0
-            for run in range(ends.shape[0]):
+            for turn in range(turns.shape[0]):
                 taken = 0
-                for column in range(ends[run - 1] if run else 0, ends[run]):
-                    if taken == quotas[run] or kept == probes.shape[1]:
+                for column in range(turns[turn, 0], turns[turn, 1]):
+                    if taken == turns[turn, 2] or kept == probes.shape[1]:
                         break
                     candidate, j = candidates[row, column], 0
                     while j < kept and probes[start + row, j] != candidate:

@@ -2,11 +2,10 @@
 # variable ordering and Botev's (2017) minimax tilting, on randomly shifted lattices.
 
 from cython.parallel cimport prange
-from libc.math cimport INFINITY, NAN, exp, fabs, fmax, fmin, log, log1p, sqrt
+from libc.math cimport INFINITY, NAN, exp, fabs, fmax, fmin, lgamma, log, log1p, sqrt
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
-from scipy.special.cython_special cimport gammaln
 
 from random_numbers cimport gx_splitmix
 from vectors cimport gx_add, gx_dot, gx_eliminate, gx_ndtr, gx_scaled_tail
@@ -228,7 +227,7 @@ cdef double sum_points(const Problem *p, int start, int stop, uint64_t seed) noe
     cdef int i, dimension
     cdef uint64_t shifts
     cdef double total = -INFINITY, shape = p.dof / 2 + (p.dof < 2)
-    cdef double log_gamma = gammaln(shape)
+    cdef double log_gamma = lgamma(shape)
     cdef double *values = <double *>malloc(p.size * GX_POINTS * sizeof(double))
     if values == NULL:
         return NAN
@@ -264,6 +263,9 @@ cdef Estimate integrate(const Problem *p, Effort effort) noexcept nogil:
     cdef double total, squares
     for shift in range(SHIFTS):
         totals[shift], seeds[shift] = -INFINITY, gx_splitmix(&effort.seed)
+    # A singular integrand has steps, and on few points its shifts can agree by chance.
+    while p.singular and 2 * points <= min(effort.most_points, 8192):
+        points *= 2
     while True:
         if effort.threads > 1:
             for shift in prange(<int>SHIFTS, num_threads=effort.threads, schedule="static"):

@@ -34,7 +34,7 @@ class SiteError(InputError):
 
     def named(self, names: list[str]) -> InputError:
         """The same error, with station names for positions."""
-        stations = listing(names[site] for site in self.sites)
+        stations = listing((names[site] for site in self.sites), most=200)
         return InputError(self.template.replace("{sites}", f"stations {stations}"))
 
 

@@ -110,3 +110,13 @@ def parallel_map(
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+
+def spans(size: int, step: int) -> list[tuple[int, int]]:
+    """Starts and stops that cover range(size)."""
+    return [(start, min(start + step, size)) for start in range(0, size, step)]
+
+
+def for_spans(work: Callable[[int, int], object], size: int, step: int, threads: int) -> None:
+    """`work(start, stop)` over range(size), on threads."""
+    parallel_map(lambda span: work(*span), spans(size, step), threads if size > step else 1)

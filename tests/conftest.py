@@ -7,11 +7,20 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
+REAL_DATA = (folder := os.environ.get("GEOEXTREMES_TEST_DATA")) and Path(folder).resolve()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def outside_the_checkout(tmp_path_factory):
+    """Subprocesses then import the installed package, and stray files land in a scratch folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("cwd"))
+        yield
+
 
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real agency files, which cannot be shipped."""
-    folder = os.environ.get("GEOEXTREMES_TEST_DATA")
-    if not folder:
+    if not REAL_DATA:
         pytest.skip("set GEOEXTREMES_TEST_DATA to the folder of real files")
-    return Path(folder)
+    return REAL_DATA

@@ -54,7 +54,10 @@ def exponent(points: Stations, threads: int) -> tuple[float, float]:
     if not len(points):
         return 0.0, 0.0
     most_points = 2**16 if len(points) <= 16 else 2**13
-    _, chance = block_weights(points, np.eye(len(points)), TOLERANCE / 2, most_points, threads)
+    # The chances depend on ratios only, and centred values keep z^(1/dof) within range.
+    centre = math.sqrt(points.frechet.min()) * math.sqrt(points.frechet.max())
+    centred = Stations(points.spectral, points.sites, points.frechet / centre)
+    _, chance = block_weights(centred, np.eye(len(points)), TOLERANCE / 2, most_points, threads)
     terms = np.exp(chance.log_value) / points.frechet
     return float(terms.sum()), float(np.linalg.norm(terms * chance.error))
 

@@ -1,15 +1,17 @@
 """Exact fields, unconditional or through the values of stations."""
 
+import threading
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
 from geoextremes._checks import check_memory
 from geoextremes._errors import InputError
 from geoextremes._ext.fields import FieldLoop
-from geoextremes._runtime import parallel_map, serial_blas, stop_if_interrupted, stream
+from geoextremes._runtime import for_spans, parallel_map, serial_blas, stop_if_interrupted, stream
 from geoextremes._types import Attrs, Floats, Progress
-from geoextremes.sampling.gaussian import GaussianFields, spans
+from geoextremes.sampling.gaussian import GaussianFields
 from geoextremes.sampling.layout import Layout
 from geoextremes.sampling.partitions import draw_functions
 from geoextremes.sampling.spectral import Spectral
@@ -18,6 +20,8 @@ from geoextremes.sampling.stations import Stations
 # A site makes 1/z proposals on average, so this is passed only by values near 0.
 MOST_PROPOSALS_A_SITE = 10_000
 MOST_SPARE_PROPOSALS = 10**8
+_PREPARED = ("layout", "weights", "shift")
+_preparing = threading.Lock()
 
 
 class _Pool:
@@ -48,13 +52,25 @@ class ExactFields:
         threads: int,
         ceilings: Floats | None = None,
     ) -> None:
-        self.spectral, self.seed = spectral, seed
-        self.layout = Layout(spectral, sites[:0] if ceilings is None else ceilings, sites, threads)
+        self.spectral, self.seed, self.sites = spectral, seed, sites
+        self.ceilings = sites[:0] if ceilings is None else ceilings
+        with serial_blas():
+            self._prepare(threads)
         self.block = self.layout.block
         self.counts: Counter[str] = Counter()
         self.attrs: Attrs = {"method": "extremal functions"} | self.layout.generator.attrs
 
+    def _prepare(self, threads: int) -> None:
+        self.layout = Layout(self.spectral, self.ceilings, self.sites, threads)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The factors can pass a gigabyte, so a worker makes them again instead."""
+        return {key: value for key, value in vars(self).items() if key not in _PREPARED}
+
     def draw(self, start: int, stop: int, threads: int, progress: Progress = None) -> Floats:
+        with _preparing, serial_blas():
+            if "layout" not in vars(self):
+                self._prepare(threads)
         out = np.empty((stop - start, len(self.layout.columns)))
 
         def fill(block: int) -> dict[str, int]:
@@ -109,18 +125,23 @@ class ConditionalFields(ExactFields):
     ) -> None:
         k = len(stations)
         check_memory(16.0 * n * k * min(k, 20), f"{n:,} fields given {k} stations", "Lower n.")
-        self.frechet = stations.frechet
+        self.stations, self.frechet = stations, stations.frechet
         self.functions, attrs = draw_functions(stations, n, seed, threads, method)
         super().__init__(stations.spectral, sites, seed, threads, stations.sites)
         self.attrs |= {"method": "conditional extremal functions"} | attrs
-        layout = self.layout
+
+    def _prepare(self, threads: int) -> None:
+        super()._prepare(threads)
+        layout, k = self.layout, len(self.stations)
         self.weights = np.empty((k, layout.size), dtype=np.float32)
         self.shift = np.empty(layout.size, dtype=np.float32)
-        with serial_blas():
-            for start, stop in spans(layout.size, 4096):
-                g = layout.table.between(layout.sites[:, start:stop], layout.sites[:, :k])
-                weights, self.shift[start:stop], _ = stations.krige(g)
-                self.weights[:, start:stop] = np.where(np.abs(weights) < 1e-20, 0, weights).T
+
+        def fill(start: int, stop: int) -> None:
+            g = layout.table.between(layout.sites[:, start:stop], layout.sites[:, :k])
+            weights, self.shift[start:stop], _ = self.stations.krige(g)
+            self.weights[:, start:stop] = np.where(np.abs(weights) < 1e-20, 0, weights).T
+
+        for_spans(fill, layout.size, 2048, threads)
 
     def _start(self, block: int, count: int, pool: _Pool) -> Floats:
         """Step 2: the largest extremal function at each site."""

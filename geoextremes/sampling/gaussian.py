@@ -3,6 +3,7 @@
 Both draw rows in single precision. A log-Gaussian field is known up to a constant only.
 """
 
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import linalg
 
 from geoextremes._errors import ConvergenceWarning, warn
 from geoextremes._ext import gaussian
-from geoextremes._runtime import parallel_map, serial_blas
+from geoextremes._runtime import for_spans, parallel_map, serial_blas, spans
 from geoextremes._types import Attrs, Floats, Ints
 from geoextremes.sampling.ordering import coarse_to_fine, find_probes
 from geoextremes.sampling.sites import distinct
@@ -64,11 +65,6 @@ class _Reordered:
         return self.inner.draw(rng, count).take(self.columns, axis=1)
 
 
-def spans(size: int, step: int) -> list[tuple[int, int]]:
-    """Starts and stops that cover range(size)."""
-    return [(start, min(start + step, size)) for start in range(0, size, step)]
-
-
 class DenseFields:
     """Exact fields, as batched products with the triangle of a Cholesky factor."""
 
@@ -109,18 +105,17 @@ def _covariance(table: Table, sites: Floats, threads: int) -> Floats:
     covariance = np.zeros((size, size))
     reach = np.zeros(size) if table.student else table.between(sites[:, :1], sites)[0]
 
-    def fill(span: tuple[int, int]) -> None:
-        start, stop = span
+    def fill(start: int, stop: int) -> None:
         g = table.between(sites[:, start:stop], sites[:, :stop])
         covariance[start:stop, :stop] = 1 + reach[start:stop, None] + reach[:stop] - g
 
-    parallel_map(fill, spans(size, ROWS), threads if size > ROWS else 1)
+    for_spans(fill, size, ROWS, threads)
     return covariance
 
 
 def _cholesky(matrix: Floats, threads: int) -> Floats | None:
     """In place and by fixed tiles, so that the threads change no bit and Ctrl-C is heard."""
-    tiles = spans(len(matrix), 2 * ROWS)
+    tiles = spans(len(matrix), ROWS)
     for index, (start, stop) in enumerate(tiles):
 
         def update(rows: tuple[int, int], start: int = start, stop: int = stop) -> None:
@@ -132,9 +127,15 @@ def _cholesky(matrix: Floats, threads: int) -> Floats | None:
         if failed or np.diag(corner).min() < 1e-4:
             return None
         matrix[start:stop, start:stop] = corner
+        # Products release the GIL, which SciPy's triangular solves do not.
+        inverse = linalg.lapack.dtrtri(corner, lower=True)[0].T
         below = matrix[stop:, start:stop]
-        below[:] = linalg.solve_triangular(corner, below.T, lower=True, check_finite=False).T
+        for_spans(partial(_multiply, below, inverse), len(below), ROWS, threads)
     return matrix
+
+
+def _multiply(matrix: Floats, by: Floats, start: int, stop: int) -> None:
+    matrix[start:stop] = matrix[start:stop] @ by
 
 
 def _pivoted_cholesky(matrix: Floats) -> Floats:
@@ -161,9 +162,7 @@ class NeighbourFields:
         self.weights = np.zeros(parents.shape, dtype=np.float32)
         self.spread = np.zeros(size, dtype=np.float32)
         arguments = (table, sites, self.offsets, parents, self.weights, self.spread)
-        parallel_map(
-            lambda span: gaussian.neighbour_weights(*arguments, *span), spans(size, 8192), threads
-        )
+        for_spans(partial(gaussian.neighbour_weights, *arguments), size, 8192, threads)
         self.parents = np.maximum(parents, 0)
         theta_error, variance_error = self._errors(spectral, table, sites)
         self.attrs: Attrs = {

@@ -1,14 +1,14 @@
 """Everything that the field loop needs to know of a set of sites, prepared once."""
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from geoextremes._checks import check_memory
 from geoextremes._ext import gaussian
-from geoextremes._runtime import parallel_map
+from geoextremes._runtime import for_spans
 from geoextremes._types import Floats
-from geoextremes.sampling.gaussian import MOST_DENSE, ordered_fields, spans
+from geoextremes.sampling.gaussian import MOST_DENSE, ordered_fields
 from geoextremes.sampling.ordering import coarse_to_fine, find_probes
 from geoextremes.sampling.sites import distinct
 from geoextremes.sampling.spectral import Spectral
@@ -52,18 +52,13 @@ class Layout:
         self.stored = self._stored_variogram(threads) if self.size <= MOST_DENSE else None
         self._store_factors(threads)
 
-    def _by_rows(self, fill: Callable[[int, int], None], step: int, threads: int) -> None:
-        parallel_map(
-            lambda span: fill(*span), spans(self.size, step), threads if self.size > step else 1
-        )
-
     def _stored_variogram(self, threads: int) -> Floats:
         stored = np.empty((self.size, self.size), dtype=np.float32)
 
         def fill(start: int, stop: int) -> None:
             stored[start:stop] = self.table.between(self.sites[:, start:stop], self.sites)
 
-        self._by_rows(fill, 128, threads)
+        for_spans(fill, self.size, 128, threads)
         return stored
 
     def _store_factors(self, threads: int) -> None:
@@ -71,4 +66,4 @@ class Layout:
         self.depth = min(self.probes.shape[1], max(affordable, 8))
         self.factors = np.zeros((self.size, self.depth * (self.depth + 3) // 2), dtype=np.float32)
         arguments = (self.table, self.sites, self.probes, self.depth, self.factors)
-        self._by_rows(lambda *span: gaussian.local_factors(*arguments, *span), 1024, threads)
+        for_spans(partial(gaussian.local_factors, *arguments), self.size, 512, threads)

@@ -41,7 +41,8 @@ class ChainRun:
             # The older part of the trace becomes burn-in.
             self.trace = np.hstack([self.trace[:, sweeps // 2 :], self._run(sweeps)])
             sweeps = self.trace.shape[1]
-        self.thinning = min(math.ceil(self.memory), max(sweeps // PILOT_TIMES, 2))
+        self.most_thinning = max(most_sweeps // PILOT_TIMES, 2)
+        self.thinning = min(math.ceil(self.memory), self.most_thinning)
 
     @property
     def memory(self) -> float:
@@ -68,6 +69,16 @@ class ChainRun:
 
     def collect(self, n: int, observe: Callable[[Any], Any]) -> list[Any]:
         """`observe(chain)` for n thinned states, taken from the chains in turn."""
+        states = self._collect(n, observe)
+        # Rare long excursions can escape the pilot, and show only in the longer run.
+        for _ in range(2):
+            needed = min(math.ceil(self.memory), self.most_thinning)
+            if needed > 2 * self.thinning:
+                self.thinning = needed
+                states = self._collect(n, observe)
+        return states
+
+    def _collect(self, n: int, observe: Callable[[Any], Any]) -> list[Any]:
         each = math.ceil(n / len(self.chains))
 
         def run(chain: Chain) -> tuple[list[Any], Floats]:

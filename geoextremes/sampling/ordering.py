@@ -6,8 +6,9 @@ from scipy.spatial import cKDTree
 from geoextremes._ext import gaussian
 from geoextremes._types import Floats, Ints
 
-# Probes at each scale: the nearest earlier sites, then the nearest among ever coarser ones.
-NEAR, COARSER, SCALE_STEP = 24, 8, 6
+# Each round takes this many of the nearest earlier sites, and this many at each coarser scale.
+ROUNDS = ((8, 3), (8, 8))
+ASKED_NEAR, ASKED_COARSER, SCALE_STEP = 28, 20, 6
 QUERY_ROWS = 2**15
 
 
@@ -28,28 +29,41 @@ def find_probes(sites: Floats, width: int, threads: int) -> Ints:
     level_stop = len(sites)
     trees: dict[int, cKDTree] = {}
     while level_stop > 1:
-        level_start = level_stop // 2
+        level_start = level_stop // 2 if level_stop > width else 0
         scales = _scales(level_stop, width)
-        trees = {size: trees.get(size) or cKDTree(sites[:size]) for size, _, _ in scales}
-        ends = np.cumsum([asked for _, asked, _ in scales], dtype=np.int64)
-        quotas = np.array([quota for _, _, quota in scales], dtype=np.int64)
+        trees = {size: trees.get(size) or cKDTree(sites[:size]) for size, _ in scales}
+        ends = np.cumsum([0] + [asked for _, asked in scales])
+        turns = [
+            (ends[scale], ends[scale + 1], coarser if scale else near)
+            for near, coarser in (*ROUNDS, (width, width))
+            for scale in range(len(scales))
+        ]
         for start in range(level_start, level_stop, QUERY_ROWS):
             part = sites[start : min(start + QUERY_ROWS, level_stop)]
             workers = threads if len(part) > 256 else 1
             found = [
-                trees[size].query(part, range(1, asked + 1), workers=workers)[1]
-                for size, asked, _ in scales
+                _nearest(trees[size], part, asked, min(4**scale, 16), workers)
+                for scale, (size, asked) in enumerate(scales)
             ]
-            gaussian.merge_probes(np.hstack(found, dtype=np.int64), ends, quotas, probes, start)
+            gaussian.merge_probes(
+                np.hstack(found, dtype=np.int64), np.array(turns, np.int64), probes, start
+            )
         level_stop = level_start
     return probes
 
 
-def _scales(size: int, width: int) -> list[tuple[int, int, int]]:
-    """For sites just before `size`: how many first sites to search, to ask for, and to keep."""
+def _nearest(tree: cKDTree, sites: Floats, count: int, run: int, workers: int) -> Ints:
+    """At a coarse scale a run of consecutive sites has the same neighbours, so one asks for all."""
+    askers = np.minimum(np.arange(0, len(sites), run) + run // 2, len(sites) - 1)
+    found = tree.query(sites[askers], range(1, count + 1), workers=workers)[1]
+    return np.repeat(found, run, axis=0)[: len(sites)]
+
+
+def _scales(size: int, width: int) -> list[tuple[int, int]]:
+    """For sites just before `size`: how many first sites to search, and how many to ask for."""
     if size <= width:
-        return [(size, size, width)]
-    scales = [(size, min(3 * NEAR // 2, size), NEAR)]
-    while (size := size // SCALE_STEP) >= COARSER:
-        scales.append((size, min(2 * COARSER, size), COARSER))
+        return [(size, size)]
+    scales = [(size, min(ASKED_NEAR, size))]
+    while (size := size // SCALE_STEP) >= ASKED_COARSER // 2:
+        scales.append((size, min(ASKED_COARSER, size)))
     return scales

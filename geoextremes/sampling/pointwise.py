@@ -10,9 +10,8 @@ from scipy.stats import qmc
 from geoextremes._checks import check_count, check_memory
 from geoextremes._errors import SiteError
 from geoextremes._ext.pointwise import LANES, PixelSolver
-from geoextremes._runtime import parallel_map, serial_blas, stream
+from geoextremes._runtime import for_spans, serial_blas, stream
 from geoextremes._types import Attrs, Floats
-from geoextremes.sampling.gaussian import spans
 from geoextremes.sampling.partitions import draw_functions
 from geoextremes.sampling.stations import ExtremalFunctions, Stations
 from geoextremes.sampling.variogram import as_axes, table_of
@@ -117,10 +116,12 @@ class PointwiseFormula:
         axes, log_values = as_axes(stations.sites), np.log(stations.frechet)
         out = np.empty(asked.shape)
 
-        def fill(span: tuple[int, int]) -> None:
-            part = slice(*span)
+        def fill(start: int, stop: int) -> None:
+            part = slice(start, stop)
             g = table.between(as_axes(sites[part]), axes)
-            weights, shift, spread = stations.krige(g)
+            # BLAS rounds a ragged edge differently, and a site's answer must not depend on its tile.
+            padded = np.resize(g, (64 * math.ceil(len(g) / 64), g.shape[1]))
+            weights, shift, spread = (array[: len(g)] for array in stations.krige(padded))
             nearest = g.argmin(axis=1)
             solver = PixelSolver(self.draws)
             solved = solver.solve(
@@ -132,5 +133,5 @@ class PointwiseFormula:
                 at_station, known if quantiles else known > asked[:, part], solved
             )
 
-        parallel_map(fill, spans(len(sites), PIXELS_A_TASK), threads)
+        for_spans(fill, len(sites), PIXELS_A_TASK, threads)
         return out

@@ -52,7 +52,7 @@ class Spectral:
         beyond = np.flatnonzero(np.isfinite(z) & (np.abs(np.log(z)) > 70 * math.log(10) * self.dof))
         if beyond.size:
             raise SiteError(
-                f"The values at {{sites}} are too far from 1 to condition on with dof = "
+                f"The values at {{sites}} are too extreme for dof = "
                 f"{self.dof:g}: value^(1/dof) overflows. Use a larger dof.",
                 beyond,
             )

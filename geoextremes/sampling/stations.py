@@ -62,11 +62,16 @@ class Stations:
         return np.ascontiguousarray(factor)
 
     @cached_property
+    def whitener(self) -> Floats:
+        """The inverse of `factor`."""
+        with serial_blas():
+            return linalg.lapack.dtrtri(self.factor, lower=True)[0]
+
+    @cached_property
     def precision(self) -> Floats:
         """The inverse covariance of W, or of its increments (then its rows sum to 0)."""
+        kept = self.whitener if self.spectral.student else self.whitener[1:]
         with serial_blas():
-            whitener = linalg.solve_triangular(self.factor, np.eye(len(self)), lower=True)
-            kept = whitener if self.spectral.student else whitener[1:]
             return kept.T @ kept
 
     @property
@@ -81,11 +86,9 @@ class Stations:
             covariance, variance = 1 - g, 1.0
         else:
             covariance, variance = g[:, :1] + self.drift - g + 1, 2 * g[:, 0] + 1
-        white = linalg.solve_triangular(self.factor, covariance.T, lower=True, check_finite=False)
-        weights = linalg.solve_triangular(
-            self.factor, white, lower=True, trans="T", check_finite=False
-        ).T
-        spread = np.sqrt(np.maximum(variance - np.einsum("ij,ij->j", white, white), 0))
+        white = covariance @ self.whitener.T
+        weights = white @ self.whitener
+        spread = np.sqrt(np.maximum(variance - np.einsum("ij,ij->i", white, white), 0))
         shift = np.zeros(len(g)) if self.spectral.student else weights @ self.drift - g[:, 0]
         return weights, shift, spread
 

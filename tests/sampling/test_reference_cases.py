@@ -68,14 +68,13 @@ def test_pointwise_formula(case):
     )
 
 
-@pytest.mark.parametrize("method", ["augmented", "gibbs"])
-def test_zurich_2000(real_data, method):
+def test_zurich_2000(real_data):
     table = pd.read_csv(real_data / "swiss" / "rainfall_maxima.csv").query("year == 2000")
     xy = table[["x", "y"]].to_numpy() / 1000
     near = np.argsort(np.hypot(*(xy - (683.2, 248.0)).T))[:24]
     design = np.c_[np.ones(24), xy[near] - (700, 250)]
     loc, scale = design @ (26.919, 0.06093, -0.15450), design @ (9.7525, 0.02575, -0.04641)
     values = (1 + 0.1764 * (table.value.to_numpy()[near] - loc) / scale) ** (1 / 0.1764)
-    labels = gx.BrownResnick(38, 0.69).partitions(xy[near], values, 8000, method, seed=1)
+    labels = gx.BrownResnick(38, 0.69).partitions(xy[near], values, 10_000, seed=1)
     shares = 100 * np.bincount(labels.max(axis=1), minlength=4)[:4] / len(labels)
     assert shares == pytest.approx([66.9, 28.4, 4.4, 0.3], abs=2)

@@ -1,0 +1,144 @@
+"""Fields of every family against closed forms, and what users rely on in any ensemble."""
+
+import pickle
+import signal
+import threading
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import geoextremes as gx
+from geoextremes._ext import gaussian as kernel
+from geoextremes.sampling import fields, gaussian, layout
+
+FAMILIES = [
+    (gx.BrownResnick(30, 0.6, nugget=0.2), 1),
+    (gx.BrownResnick(60, 1.6, ratio=0.3, angle=35), 2),
+    (gx.BrownResnick(60, 2.0), 2),
+    (gx.BrownResnick(60, 1.0, vertical_ratio=0.2), 3),
+    (gx.Schlather(40, 2.0), 2),
+    (gx.Schlather(30, 1.5, correlation="whittle-matern", nugget=0.1), 3),
+    (gx.Schlather(10, 0.5, correlation="bessel"), 2),
+    (gx.ExtremalT(30, 0.7, 5.5, correlation="cauchy", ratio=0.5, angle=-20), 2),
+    (gx.ExtremalT(50, 1.0, 0.3), 2),
+    (gx.ExtremalT(50, 1.0, 0.01), 1),
+    (gx.GeometricGaussian(50, 1.0, 3.0), 2),
+]
+
+
+def scattered(count, dimensions=2, seed=0):
+    return np.random.default_rng(seed).uniform(0, 100, (count, dimensions))
+
+
+def assert_max_stable(process, sites, draws):
+    """Margins, and 1 / max(Z(a), Z(b)), which is exponential with rate θ."""
+    for site in (0, len(sites) // 2, -1):
+        assert stats.kstest(1 / draws[:, site], "expon").pvalue > 2e-4
+    theta = process.extremal_coefficient(sites[1:] - sites[:-1])
+    scaled = theta / np.maximum(draws[:, 1:], draws[:, :-1])
+    assert np.abs(scaled.mean(axis=0) - 1).max() < 4.5 / np.sqrt(len(draws))
+
+
+@pytest.fixture
+def neighbour_generator(monkeypatch):
+    """Sends small sets of sites down the path of large ones."""
+    for module in (gaussian, layout):
+        monkeypatch.setattr(module, "MOST_DENSE", 0)
+    monkeypatch.setattr(layout, "FACTOR_BYTES", 0)
+
+
+@pytest.mark.parametrize(("process", "dimensions"), FAMILIES, ids=repr)
+def test_unconditional_law(process, dimensions):
+    sites = scattered(150, dimensions)
+    draws = process.simulate(sites, 6000, seed=1)
+    assert_max_stable(process, sites, draws)
+    levels = np.array([3.0, 1.5, 6, 2, 4])
+    below = (draws[:, :5] <= levels).all(axis=1).mean()
+    assert below == pytest.approx(process.cdf(sites[:5], levels), abs=0.025)
+
+
+@pytest.mark.parametrize("process", [gx.BrownResnick(25, 0.5), gx.ExtremalT(80, 1.5, 3)], ids=repr)
+def test_neighbour_generator_keeps_the_law_and_says_so(process, neighbour_generator):
+    sites = scattered(1500)
+    sampler = process._sampler(sites, 1000, None, 1, 1)
+    assert sampler.attrs["gaussian_generator"] == "vecchia"
+    assert "approximation" in sampler.attrs
+    assert sampler.attrs["theta_error"] < 0.01
+    assert_max_stable(process, sites, sampler.draw(0, 1000, 2))
+
+
+@pytest.mark.parametrize("process", [gx.BrownResnick(25, 0.5), gx.Schlather(30, 1.5)], ids=repr)
+def test_computed_semivariograms_give_the_fields_of_stored_ones(process):
+    sampler = process._sampler(scattered(4000), 3, None, 1, 2)
+    stored = sampler.draw(0, 3, 1)
+    sampler.layout.stored = None
+    assert sampler.draw(0, 3, 1) == pytest.approx(stored, rel=2e-3)
+
+
+@pytest.mark.parametrize("process", [gx.BrownResnick(25, 1.9), gx.Schlather(208, 0.5)], ids=repr)
+def test_single_precision_factor_keeps_the_variogram(process):
+    sites = process._place(scattered(640))
+    dense = gaussian.ordered_fields(process._spectral, sites, None, 1)
+    panels = np.split(dense.panels.astype(float), dense.offsets[1:-1])
+    factor = np.vstack([np.pad(panel.T, [(0, 0), (0, 640 - len(panel))]) for panel in panels])
+    made = ((factor[:, None] - factor[None, :40]) ** 2).sum(axis=2) / 2
+    assert made == pytest.approx(process._spectral.between(sites, sites[:40]), rel=1e-4)
+
+
+def test_normals():
+    draws = kernel.normals(10**6, 1).astype(float)
+    assert stats.kstest(draws, "norm").pvalue > 1e-3
+    assert max(abs(np.mean(draws[lag:] * draws[:-lag])) for lag in (1, 16, 32)) < 0.004
+
+
+def test_conditional_cdf_at_many_stations_agrees_with_fields_and_formula():
+    process, sites = gx.ExtremalT(150, 1.0, 2.5), scattered(22)
+    given = (sites[2:], process.simulate(sites[2:], 1, seed=1)[0])
+    draws = process.simulate(sites[:2], 8000, given, seed=2)
+    levels = process._pointwise(*given, 3, 1).quantile(sites[:2], np.array([0.6]), 1)[0]
+    assert (draws <= levels).mean(axis=0) == pytest.approx(0.6, abs=0.025)
+    joint = (draws <= levels).all(axis=1).mean()
+    assert process.cdf(sites[:2], levels, given) == pytest.approx(joint, abs=0.02)
+
+
+@pytest.mark.parametrize("k", [1, 4, 14])
+@pytest.mark.parametrize("process", [gx.BrownResnick(54, 1), gx.ExtremalT(99, 1, 0.04)], ids=repr)
+def test_fields_equal_the_data_at_the_stations(process, k):
+    stations = scattered(k)
+    values = np.random.default_rng(k).uniform(0.8, 1.3, k)
+    sites = np.vstack([stations[::-1], stations + 1e-7, stations[:1] + 5, stations[:1] + 5])
+    draws = process.simulate(sites, 30, (stations, values), seed=1)
+    assert (draws[:, :k] == values[::-1]).all()
+    assert np.median(draws[:, k : 2 * k], axis=0) == pytest.approx(values, rel=0.01)
+    assert np.array_equal(draws[:, -1], draws[:, -2])
+    assert process.cdf(stations[:1], values[0], (stations, values)) == 1
+    assert process.cdf(stations[:1], 0.99 * values[0], (stations, values)) == 0
+
+
+@pytest.mark.parametrize("k", [0, 5, 20])
+def test_one_seed_gives_one_result_however_it_is_drawn(k):
+    process, sites = gx.Schlather(144, 1), scattered(1300)
+    given = (scattered(k, seed=1), np.linspace(1, 2, k)) if k else None
+    whole = process.simulate(sites, 70, given, seed=7, threads=1)
+    assert np.array_equal(whole, process.simulate(sites, 70, given, seed=7, threads=2))
+    sampler = pickle.loads(pickle.dumps(process._sampler(sites, 70, given, 7, 2)))
+    pieces = [sampler.draw(*span, 2) for span in ((0, 1), (1, 41), (41, 70))]
+    assert np.array_equal(whole, np.vstack(pieces))
+    assert not np.array_equal(whole, process.simulate(sites, 70, given, seed=8))
+
+
+def test_values_near_zero_end_in_an_error(monkeypatch):
+    monkeypatch.setattr(fields, "MOST_SPARE_PROPOSALS", 0)
+    with pytest.raises(gx.InputError, match="close to 0"):
+        gx.BrownResnick(54, 1).simulate([1.0, 2.0], 1, ([0.0], [1e-30]), seed=1)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_stops_a_long_run(threads, monkeypatch):
+    """Left alone, this run would not end."""
+    monkeypatch.setattr(fields, "MOST_SPARE_PROPOSALS", np.inf)
+    main = threading.main_thread().ident
+    threading.Timer(0.5, signal.pthread_kill, (main, signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        gx.BrownResnick(54, 1).simulate([1e-9], 3000, ([0.0], [1e-30]), 1, threads)
