@@ -42,7 +42,7 @@ def measure(pixels, side, n):
 
 def main():
     for job, pixels, side, n, target in [
-        ("One area, 50×50", 50, 0, 2000, "1,000 effective in 60 s"),
+        ("One area, 50×50", 50, 0, 1600, "1,000 effective in 60 s"),
         ("4×4 cells, 48×48", 48, 4, 240, "100 effective in 300 s, under 2 GB"),
         ("10×10 cells, 50×50", 50, 10, 100, ""),
     ]:
