@@ -195,7 +195,7 @@ def _flat(hessian: Floats) -> Bools:
         rest = np.flatnonzero(~flat)
         scaled = hessian[np.ix_(rest, rest)] / np.sqrt(np.outer(diagonal[rest], diagonal[rest]))
         values, vectors = np.linalg.eigh((scaled + scaled.T) / 2)
-        if not len(rest) or values[0] > 1e-7:
+        if not len(rest) or values[0] > 1e-5:
             break
         flat[rest] = np.abs(vectors[:, 0]) >= 0.3 * np.abs(vectors[:, 0]).max()
     return flat

@@ -61,7 +61,7 @@ def minimise(
             model = _bfgs(model, found[0] - point, (found[2] - gradient) * moving)
             (point, value, gradient), age = found, age + 1
             continue
-        fresh = measured_at is not None and np.allclose(point, measured_at, 0, _DIFFERENCE)
+        fresh = measured_at is not None and np.allclose(point, measured_at, 0, 1e-6)
         if fresh or (curvature is not None and promise <= _TOLERANCE):
             return Minimum(point, value, hessian, bool(promise <= _ROUNDING))
         age = _STEPS_A_HESSIAN

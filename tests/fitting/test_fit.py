@@ -48,7 +48,9 @@ def errors(fit, truth):
     ids=repr,
 )
 def test_parameters_are_recovered_with_a_third_missing(process, options):
-    table = simulated(process, stations=16, years=300, missing=1 / 3)
+    # Cauchy's range and smooth trade off, so they need a long record.
+    years = 2000 if options.get("correlation") == "cauchy" else 300
+    table = simulated(process, stations=16, years=years, missing=1 / 3)
     options = {"anisotropy": getattr(process, "ratio", 1) != 1 or None} | options
     fit = gx.fit(table, process._name, "x", **options)
     assert fit.converged
@@ -180,7 +182,9 @@ def test_an_unfinished_search_is_reported(table, monkeypatch):
     assert "did not converge" in fit.summary()
 
 
-def test_one_pair_cannot_determine_two_parameters(table):
+@pytest.mark.parametrize("seed", [0, 1, 6])
+def test_one_pair_cannot_determine_two_parameters(seed):
+    table = simulated(missing=0.2, seed=seed)
     with pytest.warns(gx.ConvergenceWarning, match="do not determine range, smooth"):
         fit = gx.fit(table[table.station < "s02"])
     assert not fit.converged
