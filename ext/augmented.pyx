@@ -6,6 +6,8 @@ latent scale, given which it is Gaussian, so one sampler serves both kinds.
 
 import numpy as np
 
+from geoextremes._ext.memory import aligned_zeros
+
 from libc.math cimport exp, fmax, fmin, log, sqrt
 from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy
@@ -40,13 +42,6 @@ cdef enum:
     REFLECTIONS = 6  # passes of over-relaxation in a sweep
 
 
-cdef aligned(shape):
-    """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = np.prod(shape)
-    buffer = np.zeros(size + 8)
-    return buffer[-buffer.ctypes.data % 64 // 8:][:size].reshape(shape)
-
-
 cdef class AugmentedChain:
     """A chain on the extremal functions. `tables` is a sampling.augmented.Tables."""
 
@@ -70,9 +65,9 @@ cdef class AugmentedChain:
         self.log_singleton, self.nearest = tables.log_singleton, tables.nearest
         gx_seed(&self.random, seed)
         # Row `count` is where a new function is tried.
-        self.functions = aligned((self.size + 4, self.stride))
-        self.columns = aligned((self.size, self.stride))
-        self.lanes = aligned((self.stride // 8, self.stride, 8))
+        self.functions = aligned_zeros((self.size + 4, self.stride), np.float64)
+        self.columns = aligned_zeros((self.size, self.stride), np.float64)
+        self.lanes = aligned_zeros((self.stride // 8, self.stride, 8), np.float64)
         self.scales = np.ones(self.stride + 8)
         self.room, self.odds, self.noise, self.residual, self.open = np.zeros((5, self.stride + 8))
         self.owner = np.zeros(self.size, dtype=np.int32)

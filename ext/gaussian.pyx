@@ -6,6 +6,8 @@ rows of their outputs.
 
 import numpy as np
 
+from geoextremes._ext.memory import aligned_zeros
+
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
@@ -50,7 +52,7 @@ def dense_fields(
     """groups * GROUP fields. Panel p of the factor is panels[offsets[p]:offsets[p + 1]]."""
     cdef int64_t count = offsets.shape[0] - 1, first = 0, p, group, columns
     cdef int64_t rank = offsets[count] - offsets[count - 1]
-    cdef float[:, ::1] out = np.zeros((groups * GX_GROUP, count * GX_PANEL), dtype=np.float32)
+    cdef float[:, ::1] out = aligned_zeros((groups * GX_GROUP, count * GX_PANEL))
     cdef const float[:, :, ::1] noise = normals(groups * rank * GX_GROUP, seed).reshape(
         groups, rank, GX_GROUP
     )
@@ -64,6 +66,33 @@ def dense_fields(
                         &out[group * GX_GROUP, p * GX_PANEL], out.shape[1],
                     )
             first += CACHED_COLUMNS
+    return np.asarray(out)
+
+
+def unfold(
+    const float[:, :] even, const float[:, :] odd_x, const float[:, :] odd_y,
+    const float[:, :] odd_both, const float[:, :] rest, const Py_ssize_t[::1] columns,
+):
+    """Whole fields from their four parts on a quadrant, each followed by its share of `rest`."""
+    cdef Py_ssize_t row, i, size = even.shape[1] - rest.shape[1]
+    cdef float[:, ::1] out = np.empty((even.shape[0], columns.shape[0]), dtype=np.float32)
+    cdef float[::1] whole = np.empty(columns.shape[0], dtype=np.float32)
+    cdef const float *a
+    cdef const float *b
+    cdef const float *c
+    cdef const float *d
+    with nogil:
+        for row in range(out.shape[0]):
+            a, b, c, d = &even[row, 0], &odd_x[row, 0], &odd_y[row, 0], &odd_both[row, 0]
+            for i in range(size):
+                whole[i] = (a[i] + b[i]) + (c[i] + d[i])
+                whole[size + i] = (a[i] - b[i]) + (c[i] - d[i])
+                whole[2 * size + i] = (a[i] + b[i]) - (c[i] + d[i])
+                whole[3 * size + i] = (a[i] - b[i]) - (c[i] - d[i])
+            for i in range(size, even.shape[1]):
+                whole[3 * size + i] = (a[i] + b[i]) + (c[i] + d[i]) + rest[row, i - size]
+            for i in range(columns.shape[0]):
+                out[row, i] = whole[columns[i]]
     return np.asarray(out)
 
 
@@ -161,8 +190,7 @@ def neighbour_fields(
     """LANES fields, each site drawn given its parents; a multiple of 4 parents, none negative."""
     cdef int64_t start = 0, stop, size = spread.shape[0]
     cdef float[:, ::1] out = np.empty((GX_LANES, size), dtype=np.float32)
-    buffer = np.empty((size + 2) * GX_LANES, dtype=np.float32)
-    cdef float[::1] lanes = buffer[-buffer.ctypes.data % 64 // 4:]
+    cdef float[::1] lanes = aligned_zeros(((size + 1) * GX_LANES,))
     cdef gx_random random
     gx_seed(&random, seed)
     with nogil:

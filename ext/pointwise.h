@@ -6,23 +6,29 @@
 
 #define GX_LANES 16
 /* Pixels handled together, so that each value read from memory is used this often. */
-#define GX_PIXELS 8
+#define GX_PIXELS 16
 
 /* out[pixel][row][lane] = sum over stations of weights[station][pixel] * values[row][station][lane] */
 GX_DISPATCH static void gx_kriging_means(
     const float *values, int rows, int stations, const float *weights, float *out
 ) {
     for (int64_t row = 0; row < rows; row++) {
-        float sums[GX_PIXELS][GX_LANES] = {{0}};
         const float *value = values + row * stations * GX_LANES;
-        for (int i = 0; i < stations; i++) {
-            GX_UNROLL for (int pixel = 0; pixel < GX_PIXELS; pixel++)
+        for (int first = 0; first < GX_PIXELS; first += 8) {
+            float sums[8][GX_LANES];
+            GX_UNROLL for (int pixel = 0; pixel < 8; pixel++)
+                GX_SIMD for (int lane = 0; lane < GX_LANES; lane++) sums[pixel][lane] = 0;
+            for (int64_t i = 0; i < stations; i++) {
+                GX_PREFETCH(value + (stations + i) * GX_LANES);
+                const float *weight = weights + i * GX_PIXELS + first;
+                GX_UNROLL for (int pixel = 0; pixel < 8; pixel++)
+                    GX_SIMD for (int lane = 0; lane < GX_LANES; lane++)
+                        sums[pixel][lane] += weight[pixel] * value[i * GX_LANES + lane];
+            }
+            GX_UNROLL for (int64_t pixel = 0; pixel < 8; pixel++)
                 GX_SIMD for (int lane = 0; lane < GX_LANES; lane++)
-                    sums[pixel][lane] += weights[i * GX_PIXELS + pixel] * value[i * GX_LANES + lane];
+                    out[((first + pixel) * rows + row) * GX_LANES + lane] = sums[pixel][lane];
         }
-        GX_UNROLL for (int pixel = 0; pixel < GX_PIXELS; pixel++)
-            GX_SIMD for (int lane = 0; lane < GX_LANES; lane++)
-                out[(pixel * (int64_t)rows + row) * GX_LANES + lane] = sums[pixel][lane];
     }
 }
 
@@ -78,6 +84,20 @@ GX_DISPATCH static void gx_shortfall(const float *ratios, int count, float inver
     out[0] = (double)total / count, out[1] = (double)share / count;
 }
 
+/* Phi(-x) for 0 <= x <= 7 as 2^polynomial, a least-squares fit that needs no division. It errs by
+   under 1e-5, and relatively by under 0.2%. Near 7 it is 0. */
+GX_INLINE float gx_quick_tail(float x) {
+    static const float log2_tail[] = {
+        2.41416053e-05f, -6.40114956e-04f, 7.43708906e-03f, -5.20307527e-02f,
+        -4.60026342e-01f, -1.15082208e+00f, -1.00000000e+00f};
+    static const float power_of_two[] = {
+        9.56051021e-03f, 5.59170392e-02f, 2.40249811e-01f, 6.93121968e-01f, 9.99999191e-01f};
+    float power = gx_hornerf(log2_tail, 7, x), shifted = power + 0x1.8p23f;
+    float mantissa = gx_hornerf(power_of_two, 5, power - (shifted - 0x1.8p23f));
+    uint32_t bits = gx_bitsf(mantissa) + (gx_bitsf(shifted) << 23);
+    return gx_float(bits & -(uint32_t)(power > -39));
+}
+
 /* The chance that some extremal function passes the level, averaged over the draws, and its
    fall with the level. A group of draws has the rows ends[group - 1]..ends[group]; a function's
    room is (level * inverse_scale - mean) * sharpness. Only every `step`-th group is used.
@@ -86,6 +106,8 @@ GX_DISPATCH static void gx_passing(
     const float *means, const float *inverse_scales, const int32_t *ends, int groups, int step,
     float level, float sharpness, double *out
 ) {
+    /* phi / Phi in the tail, roughly: only the steps of a search depend on it. */
+    static const float hazard[] = {-7.26964134e-03f, 8.21884848e-02f, 6.53408015e-01f, 7.95870322e-01f};
     float passing[GX_LANES] = {0}, slopes[GX_LANES] = {0};
     int used = 0;
     for (int group = step / 2; group < groups; group += step, used += GX_LANES) {
@@ -94,13 +116,11 @@ GX_DISPATCH static void gx_passing(
             GX_SIMD for (int lane = 0; lane < GX_LANES; lane++) {
                 float inverse = inverse_scales[row * GX_LANES + lane];
                 float t = (level * inverse - means[row * GX_LANES + lane]) * sharpness;
-                t = inverse > 0 ? t : 7;
-                /* Tails under 1e-12 count as 0, which also keeps subnormal numbers out. */
-                float size = fabsf(t) > 7 ? 7 : fabsf(t);
-                float gauss = size < 7 ? gx_expf(-.5f * size * size) : 0;
-                float tail = gx_scaled_tailf(size) * gauss, below = 1 - above[lane];
+                t += inverse > 0 ? 0.f : 7.f;
+                float size = fabsf(t) < 7 ? fabsf(t) : 7, tail = gx_quick_tail(size);
+                float density = tail * gx_hornerf(hazard, 4, size), below = 1 - above[lane];
                 tail = t < 0 ? 1 - tail : tail;
-                slope[lane] = slope[lane] * (1 - tail) + below * gauss * inverse;
+                slope[lane] = slope[lane] * (1 - tail) + below * density * inverse;
                 above[lane] += below * tail;
             }
         }
@@ -109,7 +129,7 @@ GX_DISPATCH static void gx_passing(
     }
     out[0] = out[1] = 0;
     for (int lane = 0; lane < GX_LANES; lane++) out[0] += passing[lane], out[1] += slopes[lane];
-    out[0] /= used, out[1] *= 0.3989422804014327 * sharpness / used;
+    out[0] /= used, out[1] *= sharpness / used;
 }
 
 #endif

@@ -5,7 +5,9 @@ P(Z <= a) = exp(-E[(1/a - R)+]) * E[product over extremal functions of F(a)].
 
 import numpy as np
 
-from libc.math cimport INFINITY, exp, expm1, fabs, fmax, fmin, log, log1p
+from geoextremes._ext.memory import aligned_zeros
+
+from libc.math cimport INFINITY, exp, expm1, fabs, fmax, fmin, log, log1p, sqrt
 from libc.stdint cimport int32_t
 
 cdef extern from "pointwise.h" nogil:
@@ -52,8 +54,8 @@ cdef class PixelSolver:
         self.inverse_scales, self.bound = draws.inverse_scales, draws.bound
         self.field, self.noise, self.chi = draws.field, draws.noise, draws.chi
         self.dof, self.log_unit, self.stations = draws.dof, draws.log_unit, self.field.shape[1]
-        self.means = np.empty((GX_PIXELS, self.functions.shape[0] * GX_LANES), dtype=np.float32)
-        self.ratios = np.empty((GX_PIXELS, self.noise.shape[0]), dtype=np.float32)
+        self.means = aligned_zeros((GX_PIXELS, self.functions.shape[0] * GX_LANES))
+        self.ratios = aligned_zeros((GX_PIXELS, self.noise.shape[0]))
         self.weights = np.zeros((self.stations, GX_PIXELS), dtype=np.float32)
         self.g, self.limit = np.empty((2, self.stations), dtype=np.float32)
 
@@ -134,6 +136,8 @@ cdef class PixelSolver:
         cdef double[:, ::1] out = np.empty((asked.shape[0], asked.shape[1]))
         cdef Py_ssize_t pixel, j
         cdef double at, goal
+        # A last Newton step errs by about the square of this: well within the Monte Carlo error.
+        cdef double tolerance = fmin(3 / sqrt(self.ends.shape[0] * GX_LANES), 0.1)
         with nogil:
             for pixel in range(g.shape[0]):
                 if pixel % GX_PIXELS == 0:
@@ -144,7 +148,7 @@ cdef class PixelSolver:
                         goal = -log(asked[j, pixel])
                         at = guess[pixel] - log(goal) * fmin(spread[pixel], 1)
                         at = self.search(goal, at, ROUGH_STEP, 0.2)
-                        out[j, pixel] = exp(self.search(goal, at, 1, 0.03))
+                        out[j, pixel] = exp(self.search(goal, at, 1, tolerance))
                     elif asked[j, pixel] <= exp(-WIDEST):
                         out[j, pixel] = 1
                     else:

@@ -154,7 +154,7 @@ def temperatures(folder: Path) -> str:
 
 The paper's Swiss temperatures are not public, so its analysis is repeated on the Colorado sample
 for 1980: a Schlather process, with location and shape linear in altitude. The location also
-follows latitude, as this region is four degrees tall. The data differ, so the figures need not agree.
+follows latitude, as this region is four degrees tall. The data differ, so the figures may too.
 
 {comparison}
 

@@ -1,18 +1,18 @@
-"""Generators of Gaussian fields: a dense Cholesky factor, and a nearest-neighbour one.
+"""Gaussian fields: exact where the sites are few enough, else from nearest neighbours.
 
-Both draw rows in single precision. A log-Gaussian field is known up to a constant only.
+Generators draw rows in single precision. A log-Gaussian field is known up to a constant only.
 """
 
 from functools import partial
 from typing import Protocol
 
 import numpy as np
-from scipy import linalg
 
 from geoextremes._errors import ConvergenceWarning, warn
 from geoextremes._ext import gaussian
-from geoextremes._runtime import for_spans, parallel_map, serial_blas, spans
+from geoextremes._runtime import for_spans
 from geoextremes._types import Attrs, Floats, Ints
+from geoextremes.sampling.dense import exact_fields
 from geoextremes.sampling.ordering import coarse_to_fine, find_probes
 from geoextremes.sampling.sites import distinct
 from geoextremes.sampling.spectral import Spectral
@@ -22,7 +22,6 @@ from geoextremes.sampling.variogram import Table, as_axes, table_of
 MOST_DENSE = 12_000
 # Errors at the coarse sites reach far, so the first eighth get more parents.
 COARSE_PARENTS, FINE_PARENTS = 64, 20
-ROWS = 256
 MOST_THETA_ERROR = 0.01
 
 
@@ -48,12 +47,12 @@ def gaussian_fields(spectral: Spectral, sites: Floats, threads: int = 1) -> Gaus
 
 
 def ordered_fields(
-    spectral: Spectral, points: Floats, probes: Ints | None, threads: int
+    spectral: Spectral, points: Floats, probes: Ints | None, threads: int, stations: int = 0
 ) -> GaussianFields:
     """The same for distinct sites in coarse-to-fine order. Only many sites need their probes."""
     table, sites = table_of(spectral), as_axes(points)
     if probes is None or len(points) <= MOST_DENSE:
-        return DenseFields(table, sites, threads)
+        return exact_fields(table, sites, stations, threads)
     return NeighbourFields(spectral, table, sites, probes, threads)
 
 
@@ -63,88 +62,6 @@ class _Reordered:
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         return self.inner.draw(rng, count).take(self.columns, axis=1)
-
-
-class DenseFields:
-    """Exact fields, as batched products with the triangle of a Cholesky factor."""
-
-    batch = 16 * gaussian.GROUP
-
-    def __init__(self, table: Table, sites: Floats, threads: int) -> None:
-        self.size = sites.shape[1]
-        self.attrs: Attrs = {"gaussian_generator": "cholesky"}
-        with serial_blas():
-            factor = _cholesky(_covariance(table, sites, threads), threads)
-            triangular = factor is not None
-            if factor is None:
-                factor = _pivoted_cholesky(_covariance(table, sites, threads))
-        rows = spans(self.size, gaussian.PANEL)
-        widths = [stop if triangular else factor.shape[1] for _, stop in rows]
-        self.offsets = np.cumsum([0, *widths], dtype=np.int64)
-        self.panels = _aligned_zeros(self.offsets[-1], gaussian.PANEL)
-        for (start, stop), offset, width in zip(rows, self.offsets, widths, strict=False):
-            panel = factor[start:stop, :width].T.astype(np.float32)
-            # Subnormal numbers would slow every product down.
-            panel[np.abs(panel) < 1e-20] = 0
-            self.panels[offset : offset + width, : stop - start] = panel
-
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        groups, seed = max(-(-count // gaussian.GROUP), 1), int(rng.integers(2**63))
-        return gaussian.dense_fields(self.panels, self.offsets, groups, seed)[:count, : self.size]
-
-
-def _aligned_zeros(rows: int, columns: int) -> Floats:
-    """Starts on a cache line, so that no vector load straddles two."""
-    buffer = np.zeros(rows * columns + 16, dtype=np.float32)
-    return buffer[-buffer.ctypes.data % 64 // 4 :][: rows * columns].reshape(rows, columns)
-
-
-def _covariance(table: Table, sites: Floats, threads: int) -> Floats:
-    """The lower triangle, at least. A log-Gaussian field has unit variance at the first site."""
-    size = sites.shape[1]
-    covariance = np.zeros((size, size))
-    reach = np.zeros(size) if table.student else table.between(sites[:, :1], sites)[0]
-
-    def fill(start: int, stop: int) -> None:
-        g = table.between(sites[:, start:stop], sites[:, :stop])
-        covariance[start:stop, :stop] = 1 + reach[start:stop, None] + reach[:stop] - g
-
-    for_spans(fill, size, ROWS, threads)
-    return covariance
-
-
-def _cholesky(matrix: Floats, threads: int) -> Floats | None:
-    """In place and by fixed tiles, so that the threads change no bit and Ctrl-C is heard."""
-    tiles = spans(len(matrix), ROWS)
-    for index, (start, stop) in enumerate(tiles):
-
-        def update(rows: tuple[int, int], start: int = start, stop: int = stop) -> None:
-            band = matrix[slice(*rows)]
-            band[:, start:stop] -= band[:, :start] @ matrix[start:stop, :start].T
-
-        parallel_map(update, tiles[index:], min(threads, len(tiles) - index))
-        corner, failed = linalg.lapack.dpotrf(matrix[start:stop, start:stop], lower=True)
-        if failed or np.diag(corner).min() < 1e-4:
-            return None
-        matrix[start:stop, start:stop] = corner
-        # Products release the GIL, which SciPy's triangular solves do not.
-        inverse = linalg.lapack.dtrtri(corner, lower=True)[0].T
-        below = matrix[stop:, start:stop]
-        for_spans(partial(_multiply, below, inverse), len(below), ROWS, threads)
-    return matrix
-
-
-def _multiply(matrix: Floats, by: Floats, start: int, stop: int) -> None:
-    matrix[start:stop] = matrix[start:stop] @ by
-
-
-def _pivoted_cholesky(matrix: Floats) -> Floats:
-    """For a field so smooth that it has fewer degrees of freedom than sites."""
-    tolerance = 1e-11 * matrix.diagonal().max()
-    upper, pivots, rank, _ = linalg.lapack.dpstrf(matrix.T, tol=tolerance, overwrite_a=True)
-    factor = np.empty((len(matrix), rank), dtype=np.float32)
-    factor[pivots - 1] = np.tril(upper.T[:, :rank].astype(np.float32))
-    return factor
 
 
 class NeighbourFields:

@@ -48,7 +48,7 @@ class Layout:
         self.probes = find_probes(points, min(PROBES, self.size), threads)
         # Realizations that share a stream of Gaussian fields, so that those come in batches.
         self.block = int(np.clip(40_000 // self.size, 1, 1024))
-        self.generator = ordered_fields(spectral, points, self.probes, threads)
+        self.generator = ordered_fields(spectral, points, self.probes, threads, k)
         self.stored = self._stored_variogram(threads) if self.size <= MOST_DENSE else None
         self._store_factors(threads)
 

@@ -9,6 +9,7 @@ from scipy.stats import qmc
 
 from geoextremes._checks import check_count, check_memory
 from geoextremes._errors import SiteError
+from geoextremes._ext.memory import aligned_zeros
 from geoextremes._ext.pointwise import LANES, PixelSolver
 from geoextremes._runtime import for_spans, serial_blas, stream
 from geoextremes._types import Attrs, Floats
@@ -23,7 +24,7 @@ PIXELS_A_TASK = 512
 
 def default_draws(stations: int) -> int:
     """More stations make each draw dearer, and the functions' law narrower."""
-    return int(np.clip(50_000 // stations, 512, 8192))
+    return int(np.clip(38_000 // stations, 512, 8192))
 
 
 class SharedDraws:
@@ -77,7 +78,9 @@ class SharedDraws:
 
 
 def _single(array: Floats) -> Floats:
-    return np.ascontiguousarray(array, dtype=np.float32)
+    single = aligned_zeros(array.shape)
+    single[:] = array
+    return single
 
 
 class PointwiseFormula:
@@ -119,7 +122,7 @@ class PointwiseFormula:
         def fill(start: int, stop: int) -> None:
             part = slice(start, stop)
             g = table.between(as_axes(sites[part]), axes)
-            # BLAS rounds a ragged edge differently, and a site's answer must not depend on its tile.
+            # BLAS rounds a ragged edge differently, and an answer must not depend on its tile.
             padded = np.resize(g, (64 * math.ceil(len(g) / 64), g.shape[1]))
             weights, shift, spread = (array[: len(g)] for array in stations.krige(padded))
             nearest = g.argmin(axis=1)

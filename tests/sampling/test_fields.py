@@ -10,7 +10,7 @@ from scipy import stats
 
 import geoextremes as gx
 from geoextremes._ext import gaussian as kernel
-from geoextremes.sampling import fields, gaussian, layout
+from geoextremes.sampling import dense, fields, gaussian, layout
 
 FAMILIES = [
     (gx.BrownResnick(30, 0.6, nugget=0.2), 1),
@@ -79,11 +79,25 @@ def test_computed_semivariograms_give_the_fields_of_stored_ones(process):
 @pytest.mark.parametrize("process", [gx.BrownResnick(25, 1.9), gx.Schlather(208, 0.5)], ids=repr)
 def test_single_precision_factor_keeps_the_variogram(process):
     sites = process._place(scattered(640))
-    dense = gaussian.ordered_fields(process._spectral, sites, None, 1)
-    panels = np.split(dense.panels.astype(float), dense.offsets[1:-1])
+    generator = gaussian.ordered_fields(process._spectral, sites, None, 1)
+    panels = np.split(generator.panels.astype(float), generator.offsets[1:-1])
     factor = np.vstack([np.pad(panel.T, [(0, 0), (0, 640 - len(panel))]) for panel in panels])
     made = ((factor[:, None] - factor[None, :40]) ** 2).sum(axis=2) / 2
     assert made == pytest.approx(process._spectral.between(sites, sites[:40]), rel=1e-4)
+
+
+@pytest.mark.parametrize(("columns", "k"), [(24, 0), (25, 7)])
+@pytest.mark.parametrize("process", [gx.BrownResnick(25, 1.2), gx.Schlather(50, 0.5)], ids=repr)
+def test_mirrored_generator_has_the_right_variogram(process, columns, k):
+    grid = np.stack(np.meshgrid(np.arange(columns) * 3.0, np.arange(26) * 2.0), -1).reshape(-1, 2)
+    sites = process._place(np.vstack([scattered(k), grid]))
+    generator = gaussian.ordered_fields(process._spectral, sites, None, 2, k)
+    assert isinstance(generator, dense.MirroredFields)
+    draws = generator.draw(np.random.default_rng(1), 30_000).astype(float)
+    covariance = draws.T @ draws / len(draws)
+    made = (np.diag(covariance)[:, None] + np.diag(covariance)) / 2 - covariance
+    truth = process._spectral.between(sites, sites)
+    np.testing.assert_allclose(made, truth, rtol=0.045)
 
 
 def test_normals():

@@ -1,0 +1,34 @@
+# The public names. __init__.py reads this file, and loads each name on first use.
+
+from . import diagnostics as diagnostics
+from . import plot as plot
+from ._errors import ConvergenceWarning as ConvergenceWarning
+from ._errors import GeoExtremesWarning as GeoExtremesWarning
+from ._errors import InputError as InputError
+from .geo.area import Area as Area
+from .geo.cells import Cells as Cells
+from .geo.geotiff import write_geotiff as write_geotiff
+from .geo.grid import Grid as Grid
+from .geo.maxima import block_maxima as block_maxima
+from .geo.netcdf import write_netcdf as write_netcdf
+from .geo.netcdf import write_zarr as write_zarr
+from .geo.sample import sample_path as sample_path
+from .geo.stations import read_stations as read_stations
+from .model.fitted import Fit as Fit
+from .model.fitted import compare as compare
+from .model.fitting import fit as fit
+from .model.model import Model as Model
+from .model.model import load as load
+from .processes.families import BrownResnick as BrownResnick
+from .processes.families import ExtremalT as ExtremalT
+from .processes.families import GeometricGaussian as GeometricGaussian
+from .processes.families import Schlather as Schlather
+from .processes.marma import Marma as Marma
+from .processes.max_linear import MaxLinear as MaxLinear
+from .processes.smith import DiscreteSmith as DiscreteSmith
+from .processes.smith import Smith as Smith
+from .sampling.functionals import Functional as Functional
+from .sampling.functionals import Maximum as Maximum
+from .sampling.functionals import Mean as Mean
+
+__version__: str
