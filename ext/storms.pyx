@@ -89,19 +89,22 @@ cdef class Chain:
         self.misfit = self.misfit_of(&self.tree[1, 0], &self.trial[0])
         self.add(peak, spread)
 
-    def advance(self, const int[::1] sites, const float[:, ::1] shapes, const double[:, ::1] features,
+    def advance(self, const int[::1] sites, const unsigned char[::1] coins,
+                const float[:, ::1] shapes, const double[:, ::1] features,
                 float[:, ::1] residuals, double stiffness, uint64_t seed):
         """One step for each of `sites`, towards the prior times exp(−stiffness × misfit).
 
-        `shapes` are fresh storms to give birth to. `residuals` are fresh too, and are overwritten.
+        Each of the fair `coins` proposes a death, or the birth of the next of `shapes`. Their
+        number must not depend on how they fall. The fresh `residuals` are overwritten.
         """
-        cdef int step, born = 0, steps = sites.shape[0]
+        cdef int step, born = 0, tossed = 0, steps = sites.shape[0]
         self.stiffness = stiffness
         gx_seed(&self.random, seed)
         with nogil:
             for step in range(steps):
-                while born * <long long>steps < (step + 1LL) * shapes.shape[0]:
-                    if self.uniform() < 0.5:
+                while tossed * <long long>steps < (step + 1LL) * coins.shape[0]:
+                    tossed += 1
+                    if coins[tossed - 1]:
                         self.birth(&shapes[born, 0], &features[born, 0])
                         born += 1
                     else:

@@ -14,6 +14,7 @@ class Chain:
     def advance(
         self,
         sites: Ints,
+        coins: Ints,
         shapes: Floats,
         features: Floats,
         residuals: Floats,

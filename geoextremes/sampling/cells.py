@@ -102,10 +102,11 @@ class _Walker:
     def _call(self, steps: int, births: int, stiffness: float) -> None:
         patchwork, rng = self.patchwork, self.storms.rng
         sites = np.searchsorted(self.attention, rng.random(steps) * self.attention[-1])
-        shapes = self.storms.through(rng.integers(len(self.attention), size=births))
+        coins = rng.integers(2, size=2 * births, dtype=np.uint8)
+        shapes = self.storms.through(rng.integers(len(self.attention), size=coins.sum()))
         residuals = self.storms.fields(1 + steps // _TURNS_A_RESIDUAL)
         residuals -= patchwork.features(residuals).astype(np.float32) @ patchwork.kriging
-        fresh = shapes, patchwork.features(shapes), residuals
+        fresh = coins, shapes, patchwork.features(shapes), residuals
         self.chain.advance(sites.astype(np.intc), *fresh, stiffness, int(rng.integers(2**63)))
 
 

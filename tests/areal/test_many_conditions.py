@@ -170,9 +170,22 @@ def test_quantile_mapping_removes_a_bias(free):
         draw(model(), 5, halves((20, 20), reference=years[:5]))
 
 
+@pytest.fixture(scope="module")
+def study():
+    return runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "study_downscaling.py")
+
+
+def test_the_spread_in_a_cell_agrees_with_rejection(study):
+    # The spread shows a slight excess of births or deaths, which single pixels hide.
+    fitted, grid = study["MODEL"], study["GRID"]
+    free = fitted.simulate(grid, 60_000, seed=1).values
+    kept = free[np.abs(free.mean(axis=(1, 2)) / 33 - 1) <= 0.02]
+    fields = fitted.simulate(grid, 2000, study["as_cells"](np.array([[33.0]])), seed=1).values
+    assert stats.ks_2samp(kept.std(axis=(1, 2)), fields.std(axis=(1, 2))).statistic < 0.05
+
+
 @pytest.mark.parametrize("side", [1, 2, 4])
-def test_the_truth_ranks_uniformly(side, monkeypatch):
-    study = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "study_downscaling.py")
+def test_the_truth_ranks_uniformly(study, side, monkeypatch):
     monkeypatch.setattr(cells, "MOST_THINNING", 1)
     ranks, scores, _ = study["study"](side, 10, seed=1)
     assert min(study["uniformity"](ranks[:, 0])) > 0.005
