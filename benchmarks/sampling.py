@@ -20,7 +20,7 @@ TABLE_1 = [
     *(gx.BrownResnick(*pair) for pair in ((25, 0.5), (54, 1), (69, 1.5))),
     *(gx.Schlather(*pair) for pair in ((208, 0.5), (144, 1), (128, 1.5))),
 ]
-PEER_LIMIT = 100
+PEER_LIMIT = 60
 
 
 def grid(side: int) -> np.ndarray:
@@ -101,7 +101,7 @@ def beside_spatial_extremes() -> None:
                 f"'{model}', {nugget}range = {process.range}, smooth = {process.smooth})"
             ).replace(",", ",\n")
             # It cannot finish 1,000 fields; a few spread its set-up a little.
-            fields = 5 if k == 10 else 2
+            fields = 2 if k == 25 or model == "brown" else 5
             code = f"library(SpatialExtremes)\nset.seed(1)\ncat('\\n', system.time({call})[[3]])"
             seconds = run_r(code.replace("FIELDS", str(fields)), PEER_LIMIT)
             theirs, bound = (seconds[0] / fields, "") if seconds else (PEER_LIMIT / fields, "over ")

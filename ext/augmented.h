@@ -24,30 +24,53 @@ GX_INLINE void gx_means(
     }
 }
 
+/* The means of one group of functions at 8 stations: each value loaded serves 8 products. */
+GX_INLINE void gx_block_means(
+    const double *group, const double *kriging, int64_t stride, double *means
+) {
+    double sums[8][8];
+    GX_UNROLL for (int row = 0; row < 8; row++)
+        GX_SIMD for (int q = 0; q < 8; q++) sums[row][q] = 0;
+    for (int64_t other = 0; other < stride; other++) {
+        GX_UNROLL for (int row = 0; row < 8; row++)
+            GX_SIMD for (int q = 0; q < 8; q++)
+                sums[row][q] += kriging[other * 8 + row] * group[other * 8 + q];
+    }
+    GX_UNROLL for (int row = 0; row < 8; row++)
+        GX_SIMD for (int q = 0; q < 8; q++) means[row * 8 + q] = sums[row][q];
+}
+
 /* Over-relaxation: at each station in turn, mirror each hidden value in its conditional mean.
    That keeps the density, so the functions travel on instead of diffusing. Of those whose image
    would pass the ceiling, one may take the station over, and the old owner then sinks to where
    the joint density is the same; the map's Jacobian decides. No function loses its last station.
-   `lanes` holds the functions as (groups of 8, stations, 8). */
+   `lanes` holds the functions as (groups of 8, stations, 8), and `kriging` its rows likewise.
+   `work` has room for 16 values of each function. */
 GX_DISPATCH static void gx_reflect(
     double *lanes, const double *scales, int32_t *owner, int32_t *members, int count, int size,
     int stride, const double *kriging, const double *ceilings, const double *headroom,
-    double *room, int32_t *blocked, gx_random *random
+    double *room, double *work, int32_t *blocked, gx_random *random
 ) {
     for (int64_t i = 0; i < size; i++) {
-        const double *weights = kriging + i * stride, ceiling = ceilings[i], head = headroom[i];
-        const int64_t old = owner[i];
+        const int64_t old = owner[i], start = i & ~7, row = i & 7;
+        const double *weights = kriging + start * stride, ceiling = ceilings[i], head = headroom[i];
         int stopped = 0;
         for (int64_t first = 0; first < count; first += 8) {
-            double *group = lanes + first * stride, sums[4][8] = {{0}};
+            double *group = lanes + first * stride, *means = work + 16 * first;
+            double *before = means + 64, mean[8];
             int64_t passes[8];
-            for (int64_t other = 0; other < stride; other += 4) {
-                GX_UNROLL for (int part = 0; part < 4; part++)
-                    GX_SIMD for (int q = 0; q < 8; q++)
-                        sums[part][q] += weights[other + part] * group[(other + part) * 8 + q];
+            if (row == 0) {
+                gx_block_means(group, weights, stride, means);
+                memcpy(before, group + start * 8, 64 * sizeof(double));
+            }
+            GX_SIMD for (int q = 0; q < 8; q++) mean[q] = means[row * 8 + q];
+            for (int64_t moved = 0; moved < row; moved++) {
+                const double weight = weights[(start + moved) * 8 + row];
+                GX_SIMD for (int q = 0; q < 8; q++)
+                    mean[q] += weight * (group[(start + moved) * 8 + q] - before[moved * 8 + q]);
             }
             GX_SIMD for (int64_t q = 0; q < 8; q++) {
-                double gap = head - ((sums[0][q] + sums[1][q]) + (sums[2][q] + sums[3][q]));
+                double gap = head - mean[q];
                 double value = group[i * 8 + q], image = 2 * (ceiling - gap) - value;
                 int64_t hidden = (first + q != old) & (first + q < count);
                 room[first + q] = gap, passes[q] = hidden & (image >= ceiling);

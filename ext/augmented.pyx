@@ -25,7 +25,8 @@ cdef extern from "augmented.h" nogil:
     void gx_reflect(
         double *lanes, const double *scales, int32_t *owner, int32_t *members, int count,
         int size, int stride, const double *kriging, const double *ceilings,
-        const double *headroom, double *room, int32_t *blocked, gx_random *random,
+        const double *headroom, double *room, double *work, int32_t *blocked,
+        gx_random *random,
     )
     double gx_next_column(
         double *columns, int done, int stride, const double *reach, const double *variogram,
@@ -50,11 +51,12 @@ cdef class AugmentedChain:
     cdef double dof
     cdef gx_random random
     cdef const double[:, ::1] variogram, kriging, factor
+    cdef const double[:, :, ::1] kriging_blocks
     cdef const double[::1] ceilings, headroom, spread, log_singleton
     cdef const int32_t[:, ::1] nearest
     cdef double[:, ::1] functions, columns
     cdef double[:, :, ::1] lanes
-    cdef double[::1] scales, room, odds, noise, residual, open
+    cdef double[::1] scales, room, odds, noise, residual, open, work
     cdef int32_t[::1] owner, members, blocked
 
     def __init__(self, tables, bint singletons, uint64_t seed):
@@ -63,11 +65,13 @@ cdef class AugmentedChain:
         self.variogram, self.kriging, self.factor = tables.variogram, tables.kriging, tables.factor
         self.ceilings, self.headroom, self.spread = tables.ceilings, tables.headroom, tables.spread
         self.log_singleton, self.nearest = tables.log_singleton, tables.nearest
+        self.kriging_blocks = tables.kriging_blocks
         gx_seed(&self.random, seed)
         # Row `count` is where a new function is tried.
         self.functions = aligned_zeros((self.size + 4, self.stride), np.float64)
         self.columns = aligned_zeros((self.size, self.stride), np.float64)
         self.lanes = aligned_zeros((self.stride // 8, self.stride, 8), np.float64)
+        self.work = aligned_zeros((16 * self.stride,), np.float64)
         self.scales = np.ones(self.stride + 8)
         self.room, self.odds, self.noise, self.residual, self.open = np.zeros((5, self.stride + 8))
         self.owner = np.zeros(self.size, dtype=np.int32)
@@ -254,8 +258,9 @@ cdef class AugmentedChain:
         for i in range(REFLECTIONS if self.count > 1 else 0):
             gx_reflect(
                 &self.lanes[0, 0, 0], &self.scales[0], &self.owner[0], &self.members[0],
-                self.count, self.size, self.stride, &self.kriging[0, 0], &self.ceilings[0],
-                &self.headroom[0], &self.room[0], &self.blocked[0], &self.random,
+                self.count, self.size, self.stride, &self.kriging_blocks[0, 0, 0],
+                &self.ceilings[0], &self.headroom[0], &self.room[0], &self.work[0],
+                &self.blocked[0], &self.random,
             )
         for j in range(self.count):
             for i in range(self.size):

@@ -133,7 +133,7 @@ class Blocks:
         self, values: Floats, slots: Ints, starts: Ints, stops: Ints
     ) -> tuple[Floats, Ints, Floats]:
         """Each block's extreme along the last axis, the position of its last step, and coverage."""
-        positions = np.arange(len(slots))
+        positions: Ints = np.arange(len(slots))
         n_steps = 1
         if self.daily and self.step and (n_steps := DAY // self.step) > 1:
             values, slots, positions = _day_totals(values, slots, n_steps)

@@ -16,7 +16,7 @@ def bootstrap(estimate: Estimate, n: int, seed: int, threads: int) -> Floats:
     n_years = likelihood.multiplicity.shape[1]
 
     def refit(replicate: int) -> Floats:
-        years = stream(seed, "bootstrap", replicate).integers(n_years, size=n_years)
+        years = stream(seed, "bootstrap", replicate).integers(n_years, size=(n_years,))
         theta = estimate.theta.copy()
         for stage in estimate.stages:
             resampled, start = stage.likelihood.resampled(years, 1), theta[: stage.own.stop]
@@ -73,7 +73,8 @@ class Profile:
         centre = self.centre[self.pivot]
         room = abs(self.bounds[side > 0][self.pivot] - centre)
         inside, outside, reach = 0.0, np.inf, min(critical * self.stderr, room)
-        known, last = self.centre, (0.0, 0.0)
+        known: Floats = self.centre
+        last = (0.0, 0.0)
         for _ in range(_MOST_REFITS):
             root, point = self._refit(centre + side * reach, known)
             if root is None:

@@ -53,7 +53,7 @@ def minimise(
             hessian, measured_at, age = _hessian(objective, point, gradient, bounds), point, 0
             model = _positive(hessian, moving)
         direction = _direction(model, gradient, point, bounds)
-        promise = -gradient @ direction
+        promise = float(-gradient @ direction)
         found = None
         if promise > _TOLERANCE:
             found = _line_search(objective, point, value, direction, promise, bounds)

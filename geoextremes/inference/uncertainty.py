@@ -27,7 +27,9 @@ class ParameterLaw:
     @classmethod
     def from_influence(cls, names: list[str], influence: Any) -> "ParameterLaw":
         """From each year's share in the error of the estimates, as (years, names)."""
-        return cls(tuple(names), tuple(map(tuple, np.linalg.qr(influence, mode="r").tolist())))
+        return cls(
+            tuple(names), tuple(map(tuple, np.asarray(np.linalg.qr(influence, "r")).tolist()))
+        )
 
     def draw(
         self, process: Any, margins: TrendSurfaces, n: int, rng: np.random.Generator

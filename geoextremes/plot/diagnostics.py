@@ -135,9 +135,8 @@ def _qq(panels: dict[Any, pd.DataFrame], column: str, unit: str, columns: int) -
     margins = {"left": 0.8 / width, "right": 1 - 0.1 / width, "wspace": 0.25, "hspace": 0.35}
     margins |= {"bottom": 0.6 / height, "top": 1 - 0.3 / height}
     figure = plt.figure(figsize=(width, height))
-    for cell, (name, table) in zip(
-        figure.add_gridspec(rows, columns, **margins), panels.items(), strict=False
-    ):
+    cells: Any = figure.add_gridspec(rows, columns, **margins)
+    for cell, (name, table) in zip(cells, panels.items(), strict=False):
         axes = figure.add_subplot(cell)
         axes.fill_between(table["expected"], table["lower"], table["upper"], color="#dfe5ea")
         _diagonal(axes, table["expected"])

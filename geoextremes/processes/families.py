@@ -35,7 +35,7 @@ class _Stationary(SpatialProcess):
         object.__setattr__(self, name, check_number(name, getattr(self, name), low, high, ends))
 
     def __repr__(self) -> str:
-        shown = sorted(fields(self), key=lambda field: field.kw_only)
+        shown = sorted(fields(self), key=lambda field: bool(field.kw_only))
         values = ((field, getattr(self, field.name)) for field in shown)
         terms = (f"{field.name}={value!r}" for field, value in values if value != field.default)
         return f"{type(self).__name__}({', '.join(terms)})"

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geoextremes._ext.memory import aligned_zeros
 from geoextremes._types import Floats
 from geoextremes.sampling.stations import Stations
 
@@ -26,6 +27,8 @@ class Tables:
             self.log_singleton = -values
         self.spread = np.sqrt(variance)
         self.kriging = _padded(kriging)
+        square = _padded(self.kriging.T)
+        self.kriging_blocks = square.reshape(len(square), -1, 8).transpose(1, 0, 2).copy()
         self.variogram = _padded(stations.variogram)
         self.factor = _padded(stations.factor)
         self.ceilings = _padded(values)
@@ -33,6 +36,6 @@ class Tables:
 
 
 def _padded(array: Floats) -> Floats:
-    padded = np.zeros((*array.shape[:-1], -(-array.shape[-1] // 8) * 8))
+    padded = aligned_zeros((*array.shape[:-1], -(-array.shape[-1] // 8) * 8), np.float64)
     padded[..., : array.shape[-1]] = array
     return padded

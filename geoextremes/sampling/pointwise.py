@@ -105,7 +105,8 @@ class PointwiseFormula:
             "method": "pointwise formula",
             "approximation": f"Monte Carlo means over {draws} draws that all sites share",
             "draws": draws,
-        } | attrs
+            **attrs,
+        }
 
     def quantile(self, sites: Floats, q: Floats, threads: int) -> Floats:
         asked = np.broadcast_to(np.asarray(q, dtype=np.float64)[:, None], (len(q), len(sites)))

@@ -82,15 +82,12 @@ class Stations:
     def krige(self, g: Floats) -> tuple[Floats, Floats, Floats]:
         """A function at sites with the semivariogram g, of shape (sites, stations), given its
         values f at the stations: its mean is weights @ f + shift, with the returned spread."""
-        if self.spectral.student:
-            covariance, variance = 1 - g, 1.0
-        else:
-            covariance, variance = g[:, :1] + self.drift - g + 1, 2 * g[:, 0] + 1
+        reach = np.zeros(len(g)) if self.spectral.student else g[:, 0]
+        covariance, variance = 1 + reach[:, None] + self.drift - g, 1 + 2 * reach
         white = covariance @ self.whitener.T
         weights = white @ self.whitener
         spread = np.sqrt(np.maximum(variance - np.einsum("ij,ij->i", white, white), 0))
-        shift = np.zeros(len(g)) if self.spectral.student else weights @ self.drift - g[:, 0]
-        return weights, shift, spread
+        return weights, weights @ self.drift - reach, spread
 
 
 @dataclass(frozen=True, eq=False)

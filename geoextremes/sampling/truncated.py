@@ -74,7 +74,7 @@ class _Proposal:
         def slope(centre: float) -> float:
             # Far out, centre + hazard cancels; its expansion does not.
             chi = centre + _hazard(centre) if centre > -1e4 else -1 / centre
-            pull = self._saddle(chi)[2] @ self.problem.bound / math.sqrt(self.dof)
+            pull = float(self._saddle(chi)[2] @ self.problem.bound) / math.sqrt(self.dof)
             return (self.dof - 1) / chi - centre + pull
 
         low = high = math.sqrt(self.dof)
@@ -89,7 +89,8 @@ class _Proposal:
 
     def accepted(self, size: int, rng: np.random.Generator) -> Floats:
         problem = self.problem
-        radius, log_weight = np.ones(size), np.zeros(size)
+        radius: Floats = np.ones(size)
+        log_weight: Floats = np.zeros(size)
         if self.dof:
             chi = np.maximum(self.centre - _below(self.centre, size, rng)[0], 1e-300)
             radius, log_weight = chi / math.sqrt(self.dof), self._radial_weight(chi)

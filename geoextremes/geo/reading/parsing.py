@@ -25,7 +25,9 @@ def parse(
     room = count_lines(data, offset)
     check_memory(room * (16 * width + 60), f"its {room:,} lines", source.SPLIT_IT)
     is_text = ~np.isin(np.arange(width), list(decimals))
-    places = np.where(is_text, np.cumsum(is_text) - 1, -np.cumsum(~is_text)).astype(np.int32)
+    places = np.where(is_text, np.cumsum(is_text) - 1, -np.cumsum(~is_text, dtype=int)).astype(
+        np.int32
+    )
     codes = np.zeros((is_text.sum(), room), dtype=np.int32)
     numbers = np.empty((len(decimals), room))
     lines, counts = np.empty(room, dtype=np.int64), np.zeros(room, dtype=np.int32)

@@ -57,9 +57,9 @@ def assign_roles(sheet: Sheet, request: Request) -> Roles:
     """The column of each role but the value's, which depends on the layout."""
     roles = {}
     for role, wanted in request.roles.items():
-        if not (found := find_column(sheet, wanted)):
+        if not (column := find_column(sheet, wanted)):
             raise no_such_column(sheet, role, wanted)
-        roles[role] = found
+        roles[role] = column
     named = set(roles.values())
     ranked = [(found, name) for name in sheet.cells if (found := aliases.role_of(name))]
     has_days = any(role == "day" for (role, _), _ in ranked)

@@ -108,8 +108,8 @@ def _from_station_columns(
 ) -> pd.DataFrame:
     values = _matrix(sheet, request, names)
     roles = {role: name for role, name in roles.items() if role in TIME_ROLES}
-    needed = ~np.isnan(values).all(axis=0)
-    when = read_when(sheet, roles, request, np.zeros(len(needed), int), needed)
+    needed = np.asarray(~np.isnan(values).all(axis=0))
+    when = read_when(sheet, roles, request, np.zeros(len(needed), np.intp), needed)
     ids = [re.sub(r" \(column \d+\)$|(?<=\d)\.0$", "", name) for name in names]
     ids = [aliases.BRACKETED.sub(lambda m: "" if units.recognise(m[1]) else m[0], n) for n in ids]
     sheet.notes.append(f"wide table with {casting.describe(roles)}, stations {listing(names, 5)}")

@@ -61,8 +61,8 @@ def _times(sheet: Sheet, roles: Roles, request: Request) -> dates.Times:
         times[_years(times) != year] = dates.NO_TIME
     else:
         year, month = (dates.whole_numbers(sheet.cells[roles[r]], r) for r in ("year", "month"))
-        day = dates.whole_numbers(sheet.cells[roles["day"]]) if "day" in roles else 1
-        times = dates.from_parts(year, month, day)
+        of_month = dates.whole_numbers(sheet.cells[roles["day"]]) if "day" in roles else 1
+        times = dates.from_parts(year, month, of_month)
     if "hour" in roles and not (times[~np.isnat(times)].view(np.int64) % 86400).any():
         clock = dates.time_of_day(sheet, roles)
         _require(sheet, roles["hour"], np.isnat(clock), "a time of day", option("time"))
