@@ -46,6 +46,8 @@ class BuildKernels(build_ext):
         return [flag]
 
 
+# Cython's memoryview code is compiled once, here, instead of into every kernel.
+SHARED = "geoextremes._ext._cython_shared"
 HEADERS = sorted(path.as_posix() for path in Path("ext").glob("*.h"))
 KERNELS = [
     Extension(f"geoextremes._ext.{path.stem}", [path.as_posix()], ["ext"], depends=HEADERS)
@@ -59,7 +61,8 @@ setup(
     package_data={"": ["py.typed", "*.pyi"], "geoextremes.data": ["*.csv", "*.tif", "*.md"]},
     cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
-        KERNELS,
+        [Extension(SHARED, []), *KERNELS],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/checked" if CHECKED else "build/cython",
         include_path=["ext"],
         compiler_directives={

@@ -69,7 +69,9 @@ def extremal_coefficients(folder: Path) -> str:
     line, rng, lags = np.linspace(0, 200, 41), np.random.default_rng(2), np.arange(1, 31)
     figure, worst = Figure((10, 3.4), layout="constrained"), 0.0
     panels = figure.subplots(1, 2, sharey=True)
-    for index, (process, k) in enumerate(MODELS):
+    for index, (process, _) in enumerate(MODELS):
+        # Five stations take the exact partition sampler, and fifteen the chain.
+        k = 15 if process.smooth < 1 else 5
         stations = rng.uniform(0, 200, k)
         events = process.simulate(stations, 1000, seed=rng)
         fields = np.vstack([process.simulate(line, 1, (stations, z), rng, 1) for z in events])

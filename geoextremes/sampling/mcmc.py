@@ -34,15 +34,17 @@ class ChainRun:
 
     def __init__(self, chains: Sequence[Chain], burst: int, most_sweeps: int, threads: int) -> None:
         self.chains, self.burst, self.threads = chains, max(burst, 1), threads
-        sweeps = FIRST_SWEEPS
-        self._run(sweeps // 2)
-        self.trace = self._run(sweeps)
-        while not self.settled and sweeps < most_sweeps:
+        self.most_sweeps = most_sweeps
+        self._run(FIRST_SWEEPS // 2)
+        self.trace = self._run(FIRST_SWEEPS)
+        self.thinning = self._settle()
+
+    def _settle(self) -> int:
+        """Lengthen the trace until it can be trusted, and return the thinning that it asks for."""
+        while not self.settled and (sweeps := self.trace.shape[1]) < self.most_sweeps:
             # The older part of the trace becomes burn-in.
             self.trace = np.hstack([self.trace[:, sweeps // 2 :], self._run(sweeps)])
-            sweeps = self.trace.shape[1]
-        self.most_thinning = max(most_sweeps // PILOT_TIMES, 2)
-        self.thinning = min(math.ceil(self.memory), self.most_thinning)
+        return min(math.ceil(self.memory), max(self.most_sweeps // PILOT_TIMES, 2))
 
     @property
     def memory(self) -> float:
@@ -72,10 +74,12 @@ class ChainRun:
         states = self._collect(n, observe)
         # Rare long excursions can escape the pilot, and show only in the longer run.
         for _ in range(2):
-            needed = min(math.ceil(self.memory), self.most_thinning)
-            if needed > 2 * self.thinning:
-                self.thinning = needed
-                states = self._collect(n, observe)
+            if self.rhat <= GOOD_RHAT and self.memory <= 2 * self.thinning:
+                break
+            if (needed := self._settle()) <= self.thinning:
+                break
+            self.thinning = needed
+            states = self._collect(n, observe)
         return states
 
     def _collect(self, n: int, observe: Callable[[Any], Any]) -> list[Any]:
@@ -102,8 +106,8 @@ class ChainRun:
         effective = min(n, max(n * share, len(self.chains)))
         if agreement > GOOD_RHAT or share < 0.25:
             warn(
-                f"The partition chains mixed poorly: R-hat is {agreement:.2f}, and {n:,} draws are "
-                f"worth about {effective:,.0f} independent ones. Check the station values; a "
+                f"The partition chains mixed poorly: R-hat is {agreement:.2f}, and the effective "
+                f"size is about {effective:,.0f} of {n:,}. Check the station values; a "
                 "nugget, a lower smooth or fewer stations mix faster.",
                 ConvergenceWarning,
             )
