@@ -37,7 +37,7 @@ def swiss(maxima, process):
     harness.row(f"Swiss joint {process} fit with standard errors", ours, beside, ratio, "20×")
 
 
-def large(process, threads, stations=500, years=100):
+def large(process, stations, years=100):
     """The seconds that a joint fit to all pairs takes."""
     rng = np.random.default_rng(1)
     sites = rng.uniform(-150, 150, (stations, 2))
@@ -48,7 +48,7 @@ def large(process, threads, stations=500, years=100):
     table = table.assign(x=sites[station, 0], y=sites[station, 1])
     crs, fit = "+proj=laea +lon_0=8 +lat_0=47 +units=km", gx.fit
     start = time.perf_counter()
-    if not fit(table, process._name, "x + y", "x + y", crs=crs, threads=threads).converged:
+    if not fit(table, process._name, "x + y", "x + y", crs=crs).converged:
         raise RuntimeError("The fit did not converge.")
     return time.perf_counter() - start
 
@@ -59,12 +59,12 @@ def main():
         for process in FAMILIES:
             swiss(maxima, process)
     for process in (gx.BrownResnick(30, 0.8), gx.ExtremalT(200, 0.8, 4)):
-        (seconds, peak), (serial, _) = (harness.isolated(large, process, n) for n in (None, 1))
+        (seconds, peak), (half, _) = (harness.isolated(large, process, n) for n in (500, 250))
         harness.row(
             f"Joint {process._name} fit, 500 stations × 100 years, all pairs",
             f"{harness.duration(seconds)}, {peak:.2f} GB",
-            f"one thread {harness.duration(serial)}",
-            f"{serial / seconds:.1f}× faster",
+            f"250 stations: {harness.duration(half)}",
+            f"{seconds / half:.1f}× the time for 4× the pairs",
             "60 s, 1 GB",
         )
 

@@ -59,7 +59,7 @@ def breakdown(process: gx.BrownResnick, k: int, n: int) -> str:
     stations = process._stations(*given)
     first = timed(lambda: draw_partitions(stations, n, "auto", 1, 1))
     at_stations = timed(lambda: draw_functions(stations, n, 1, 1))
-    sampler, extend, second = process._sampler(grid(50), n, given, 1, 1), None, 0.0
+    sampler, second = process._sampler(grid(50), n, given, 1, 1), 0.0
 
     def timed_start(*arguments: object) -> np.ndarray:
         nonlocal second

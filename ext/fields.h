@@ -77,7 +77,8 @@ GX_DISPATCH static void gx_add_computed(
         if (most < 4 * least && gx_fit_range(table, middle, half, powers)) {
             float inverse = 1 / half;
             GX_SIMD for (int i = 0; i < count; i++)
-                out[i] += weight * gx_hornerf(powers, GX_DEGREE + 1, (squared[i] - middle) * inverse);
+                out[i] +=
+                    weight * gx_hornerf(powers, GX_DEGREE + 1, (squared[i] - middle) * inverse);
             continue;
         }
         GX_SIMD for (int i = 0; i < count; i++) {

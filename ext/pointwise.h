@@ -8,7 +8,7 @@
 /* Pixels handled together, so that each value read from memory is used this often. */
 #define GX_PIXELS 16
 
-/* out[pixel][row][lane] = sum over stations of weights[station][pixel] * values[row][station][lane] */
+/* out[pixel][row][lane] = sum over i of weights[i][pixel] * values[row][i][lane] */
 GX_DISPATCH static void gx_kriging_means(
     const float *values, int rows, int stations, const float *weights, float *out
 ) {

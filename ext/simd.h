@@ -109,24 +109,10 @@ GX_INLINE double gx_scaled_tail(double x) {
     return gx_horner(fit, 20, (x - 5) * inverse) * inverse;
 }
 
-GX_INLINE float gx_scaled_tailf(float x) {
-    static const float fit[] = {
-        -0.000157320570f, 0.000129325681f, 0.00156378690f, -0.00347616789f, -0.00751223138f,
-        0.0603952959f, -0.186526711f, 0.387137563f, -0.607896404f, 0.755285127f};
-    float inverse = 1 / (x + 4);
-    return gx_hornerf(fit, 10, (x - 4) * inverse) * inverse;
-}
-
 /* The standard normal CDF. */
 GX_INLINE double gx_ndtr(double x) {
     double size = fabs(x) > 40 ? 40 : fabs(x);
     double tail = gx_scaled_tail(size) * gx_exp(-.5 * size * size);
-    return x < 0 ? tail : 1 - tail;
-}
-
-GX_INLINE float gx_ndtrf(float x) {
-    float size = fabsf(x) > 14 ? 14 : fabsf(x);
-    float tail = gx_scaled_tailf(size) * gx_expf(-.5f * size * size);
     return x < 0 ? tail : 1 - tail;
 }
 

@@ -4,14 +4,10 @@
 
 #include "simd.h"
 
-GX_INLINE double gx_inline_dot(const double *a, const double *b, int size) {
+GX_DISPATCH static double gx_dot(const double *a, const double *b, int size) {
     double sum = 0;
     GX_SIMD_REDUCE(+ : sum) for (int i = 0; i < size; i++) sum += a[i] * b[i];
     return sum;
-}
-
-GX_DISPATCH static double gx_dot(const double *a, const double *b, int size) {
-    return gx_inline_dot(a, b, size);
 }
 
 /* out += weight * x */

@@ -1,7 +1,6 @@
 """What every process offers, and what those built on a Gaussian field add."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -63,6 +62,44 @@ class Process(ABC):
     @abstractmethod
     def cdf(self, sites: ArrayLike, levels: ArrayLike, given: Observations | None = None) -> float:
         """P(Z ≤ levels at all the sites), conditional on `given` = (coordinates, values)."""
+
+    def partitions(
+        self,
+        coordinates: ArrayLike,
+        values: ArrayLike,
+        n: int,
+        method: str = "auto",
+        seed: Seed = None,
+        *,
+        threads: int | None = None,
+    ) -> Ints:
+        """Draw which stations got their value from the same storm.
+
+        Parameters
+        ----------
+        coordinates : array of shape (k,) or (k, d)
+        values : array of shape (k,)
+        n : int
+            The number of draws.
+        method : {"auto", "exact", "gibbs", "augmented"}
+            "exact" gives independent draws for up to 16 stations, and "gibbs" takes up to 64.
+            Chains are thinned to about one effective draw each, and warn when they mix poorly.
+            Max-linear processes take "auto" only: exact values settle their partition, so all
+            rows are equal unless there is a `tolerance`.
+
+        Returns
+        -------
+        array of shape (n, k)
+            Restricted-growth labels: the first station has 0, and each new storm the next number.
+        """
+        n, threads = check_count("n", n), resolve_threads(threads)
+        return self._partitions(coordinates, values, n, method, resolve_seed(seed), threads).labels
+
+    @abstractmethod
+    def _partitions(
+        self, coordinates: Any, values: Any, n: int, method: str, seed: int, threads: int
+    ) -> Any:
+        """An object with the `labels`, a `trace` of block counts and `attrs`."""
 
     def _sampler(self, sites: Any, n: int, given: Any, seed: int, threads: int) -> FieldSampler:
         if isinstance(given, Functional):
@@ -135,36 +172,6 @@ class SpatialProcess(Process):
             return joint_cdf(self._spectral, placed, bounds, threads)
         return conditional_cdf(self._stations(*observed, like=sites), placed, bounds, threads)
 
-    def partitions(
-        self,
-        coordinates: ArrayLike,
-        values: ArrayLike,
-        n: int,
-        method: str = "auto",
-        seed: Seed = None,
-        *,
-        threads: int | None = None,
-    ) -> Ints:
-        """Draw which stations got their value from the same storm.
-
-        Parameters
-        ----------
-        coordinates : array of shape (k,) or (k, d)
-        values : array of shape (k,)
-        n : int
-            The number of draws.
-        method : {"auto", "exact", "gibbs", "augmented"}
-            "exact" gives independent draws for up to 16 stations, and "gibbs" takes up to 64.
-            Chains are thinned to about one effective draw each, and warn when they mix poorly.
-
-        Returns
-        -------
-        array of shape (n, k)
-            Restricted-growth labels: the first station has 0, and each new storm the next number.
-        """
-        n, threads = check_count("n", n), resolve_threads(threads)
-        return self._partitions(coordinates, values, n, method, resolve_seed(seed), threads).labels
-
     def _place(self, sites: ArrayLike, name: str = "sites") -> Floats:
         placed = np.ascontiguousarray(self._isotropic(as_sites(sites, name)))
         if np.ptp(placed, axis=0).max() > 1e11:
@@ -183,8 +190,9 @@ class SpatialProcess(Process):
     def _pointwise(
         self, coordinates: Any, values: Any, seed: int, threads: int, draws: int | None = None
     ) -> PointwiseLaw:
-        place: Callable[[Floats], Floats] = self._place
-        return PointwiseFormula(self._stations(coordinates, values), place, seed, threads, draws)
+        return PointwiseFormula(
+            self._stations(coordinates, values), self._place, seed, threads, draws
+        )
 
     def _field_sampler(
         self, sites: Any, n: int, stations: Observations | None, seed: int, threads: int

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from geoextremes._checks import as_floats, check_choice, check_count, check_number
+from geoextremes._checks import as_floats, check_choice, check_number
 from geoextremes._errors import InputError, SiteError, listing
-from geoextremes._runtime import resolve_seed, resolve_threads
-from geoextremes._types import Floats, Ints, Seed
+from geoextremes._runtime import resolve_threads
+from geoextremes._types import Floats, Ints
 from geoextremes.processes.base import Observations, Process
 from geoextremes.sampling.contracts import FieldSampler
 from geoextremes.sampling.functionals import Functional
@@ -75,29 +75,6 @@ class MaxLinearProcess(Process):
         observed, checked = self._observed(sites, values)
         with self._naming(observed):
             return Decomposition(self._loadings(observed), checked, self._law, self._remedy)
-
-    def partitions(
-        self,
-        coordinates: ArrayLike,
-        values: ArrayLike,
-        n: int,
-        method: str = "auto",
-        seed: Seed = None,
-        *,
-        threads: int | None = None,
-    ) -> Ints:
-        """Draw which sites got their value from the same factor.
-
-        Exact values settle this, so all rows are equal unless there is a `tolerance`.
-        The only `method` is "auto".
-
-        Returns
-        -------
-        array of shape (n, k)
-            Restricted-growth labels: the first site has 0, and each new factor the next number.
-        """
-        n, threads = check_count("n", n), resolve_threads(threads)
-        return self._partitions(coordinates, values, n, method, resolve_seed(seed), threads).labels
 
     def _partitions(
         self, coordinates: Any, values: Any, n: int, method: str, seed: int, threads: int

@@ -13,8 +13,6 @@ from geoextremes._ext import gaussian
 from geoextremes._runtime import for_spans
 from geoextremes._types import Attrs, Floats, Ints
 from geoextremes.sampling.dense import exact_fields
-from geoextremes.sampling.ordering import coarse_to_fine, find_probes
-from geoextremes.sampling.sites import distinct
 from geoextremes.sampling.spectral import Spectral
 from geoextremes.sampling.variogram import Table, as_axes, table_of
 
@@ -37,31 +35,14 @@ class GaussianFields(Protocol):
         """Independent fields, one a row."""
 
 
-def gaussian_fields(spectral: Spectral, sites: Floats, threads: int = 1) -> GaussianFields:
-    """The generator that suits these isotropic sites, in any order and with any repeats."""
-    first, place = distinct(sites)
-    order = coarse_to_fine(sites[first])
-    points = sites[first[order]]
-    parents = find_probes(points, COARSE_PARENTS, threads) if len(points) > MOST_DENSE else None
-    return _Reordered(ordered_fields(spectral, points, parents, threads), np.argsort(order)[place])
-
-
 def ordered_fields(
     spectral: Spectral, points: Floats, probes: Ints | None, threads: int, stations: int = 0
 ) -> GaussianFields:
-    """The same for distinct sites in coarse-to-fine order. Only many sites need their probes."""
+    """The generator that suits distinct sites in visiting order. Only many need their probes."""
     table, sites = table_of(spectral), as_axes(points)
     if probes is None or len(points) <= MOST_DENSE:
         return exact_fields(table, sites, stations, threads)
     return NeighbourFields(spectral, table, sites, probes, threads)
-
-
-class _Reordered:
-    def __init__(self, inner: GaussianFields, columns: Ints) -> None:
-        self.inner, self.columns, self.attrs, self.batch = inner, columns, inner.attrs, inner.batch
-
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        return self.inner.draw(rng, count).take(self.columns, axis=1)
 
 
 class NeighbourFields:

@@ -96,7 +96,7 @@ def _recoded(labels: list[Ints]) -> Ints:
 def _gibbs(stations: Stations, n: int, seed: int, threads: int) -> Partitions:
     event = (stations.variogram, stations.values, stations.spectral.dof)
     shared = int(stream(seed, "weights").integers(2**63))
-    tolerance, points = (1e-3, 2048) if len(stations) <= AUTO_EXACT else (1e-2, 512)
+    tolerance, points = (1e-3, 2048) if len(stations) <= AUTO_EXACT else (1e-2, 128)
     chains = [
         partitions.GibbsChain(*event, singletons, own, shared, tolerance, points)
         for singletons, own in _chain_seeds(seed, "gibbs")
