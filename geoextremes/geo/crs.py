@@ -101,7 +101,13 @@ def project(x: Floats, y: Floats, source: CRS, crs: CRS) -> dict[str, Floats]:
 
 def transform(x: Floats, y: Floats, source: CRS, target: CRS) -> tuple[Floats, Floats]:
     """Points of one CRS in another, easting first; infinite where there is no such point."""
-    return _transformer(source.srs, target.srs).transform(np.array(x, float), np.array(y, float))
+    convert = _transformer(source.srs, target.srs).transform
+    x, y = np.array(x, float), np.array(y, float)
+    if x.size != 1:
+        return convert(x, y)
+    # Before NumPy 2.4, pyproj takes an array of one point for a number, and warns.
+    east, north = convert(x.item(), y.item())
+    return np.full(x.shape, east), np.full(y.shape, north)
 
 
 def check_distinct(table: pd.DataFrame) -> None:
