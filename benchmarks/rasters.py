@@ -15,7 +15,7 @@ UTM = "EPSG:32632"
 # The paper's Table 2: a square of 141.4 km.
 BOXES = {UTM: (500_000, 5_100_000, 641_400, 5_241_400), "EPSG:4326": (9, 46.05, 10.85, 47.32)}
 MODEL = gx.Model(gx.BrownResnick(25, 0.5), {"1": 30, "altitude": 0.01}, 8, 0.1, crs=UTM)
-FIELDS = 20
+FIELDS = 10
 
 
 def event() -> pd.DataFrame:

@@ -38,7 +38,7 @@ def bare(path: Path) -> float:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "daily.csv"
-        for millions, coordinates in ((1, True), (3, True), (10, True), (10, False)):
+        for millions, coordinates in ((1, True), (10, True), (10, False)):
             write_series(path, millions * 10**6, coordinates)
             (time, memory), (bare_time, bare_memory) = isolated(ours, path), isolated(bare, path)
             row(

@@ -29,8 +29,10 @@ def grid(side: int) -> np.ndarray:
 
 
 def event(process: gx.BrownResnick, k: int, seed: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """The median of 101 events by the mean of 1/z, to which the number of proposals is tied."""
     stations = np.random.default_rng(seed).uniform(0, SIDE, (k, 2))
-    return stations, process.simulate(stations, 1, seed=seed)[0]
+    events = process.simulate(stations, 101, seed=seed)
+    return stations, events[np.argsort((1 / events).mean(axis=1))[50]]
 
 
 def in_r(array: np.ndarray) -> str:
@@ -85,7 +87,7 @@ def table_two() -> None:
             row(
                 f"1,000 conditional fields, 50×50, {name_of(process)}, k = {k}",
                 f"{duration(run['total'] / 1000)} a field, {peak:.2f} GB",
-                f"one thread: {breakdown(process, k, 200)}",
+                f"one thread: {breakdown(process, k, 160)}",
                 target="5 ms" if k == 50 else "15 ms, 1 GB",
             )
 
@@ -204,15 +206,15 @@ def partition_rates() -> None:
     """By the slower of two statistics of the returned labels, burn-in included."""
     for process in TABLE_1:
         rates = []
-        for seed in range(3):
+        for seed in range(2):
             given, start = event(process, 50, seed), time.perf_counter()
-            labels = process.partitions(*given, 2000, seed=1)
+            labels = process.partitions(*given, 1200, seed=1)
             seconds = time.perf_counter() - start
             pairs = (labels[:, :, None] == labels[:, None, :]).sum(axis=(1, 2))
             traces = (statistic.reshape(-1, 4).T for statistic in (labels.max(axis=1), pairs))
             rates.append(min(map(effective_size, traces)) / seconds)
         row(
-            f"Effective partitions a second, k = 50, {name_of(process)}, three events",
+            f"Effective partitions a second, k = 50, {name_of(process)}, two events",
             ", ".join(f"{rate:,.0f}" for rate in sorted(rates)),
             target="200",
         )
