@@ -34,6 +34,8 @@ class Table:
 
     def between(self, first: Floats, second: Floats) -> Floats:
         """The semivariogram between two sets of sites, each of shape (3, n)."""
+        if not second.size:
+            return np.empty((first.shape[1], 0))
         return gaussian.variogram(self, np.ascontiguousarray(first), np.ascontiguousarray(second))
 
     def _along(self, distances: Floats) -> Floats:
