@@ -35,11 +35,16 @@ GX_DISPATCH static void gx_start_batch(gx_batch *batch, uint32_t first) {
     }
 }
 
+GX_INLINE uint32_t gx_lattice_step(int dimension) {
+    uint32_t step = gx_generator[dimension % 64];
+    for (int lap = 0; lap < dimension / 64; lap++) step *= 0x9e3779b1;
+    return step;
+}
+
 /* One shifted coordinate, folded by the tent map. The generator is odd, so the lattice holds
    x + 1/2 beside x, and the fold turns that into the antithetic point 1 - u. */
 GX_DISPATCH static void gx_coordinate(gx_batch *batch, int dimension, uint32_t shift) {
-    uint32_t step = gx_generator[dimension % 64];
-    for (int lap = 0; lap < dimension / 64; lap++) step *= 0x9e3779b1;
+    const uint32_t step = gx_lattice_step(dimension);
     GX_SIMD for (int p = 0; p < GX_POINTS; p++) {
         int32_t x = (int32_t)(batch->position[p] * step + shift);
         batch->uniform[p] = fabs(x + .5) * 0x1p-31;

@@ -27,12 +27,22 @@ cdef extern from "lattice.h" nogil:
     void gx_normalise(gx_batch *batch)
     double gx_log_total(gx_batch *batch)
 
+cdef extern from "lattice_single.h" nogil:
+    void gx_single_variables(
+        gx_batch *batch, int size, const float *factor, const double *bounds, const double *tilts,
+        int first_dimension, const uint32_t *shifts, float *values,
+    )
+
 cdef enum:
     SHIFTS = 8
     NEWTON_STEPS = 100
 
 # A variable with less of its variance left is a function of the earlier ones.
 cdef double DEGENERATE = 1e-13
+# The most standard deviations of a tilt or of a lack of room that single precision is trusted with.
+cdef double MILD = 4
+# Above this probability a tilt costs the lattice more in smoothness than it saves in variance.
+cdef double LIKELY = 0.15
 
 cdef struct Estimate:
     double log_value
@@ -55,6 +65,7 @@ cdef struct Problem:
     double *bound  # ordered, and divided likewise
     double *room  # each bound less the mean of its variable, at the saddle point
     double *tilt
+    float *single_factor  # NULL where the integral needs double precision
     double *work
 
 
@@ -202,9 +213,11 @@ cdef bint find_saddle(Problem *p, double radius, double tolerance) noexcept nogi
 cdef void choose_tilt(Problem *p) noexcept nogil:
     """Any tilt gives the right integral, so where the search fails there is none."""
     cdef int i, _round
-    cdef double radius = 1, pull, best
+    cdef double radius = 1, pull, best, rough_chance = 1
+    for i in range(p.size):
+        rough_chance *= gx_ndtr(p.room[i])
     for _round in range(NEWTON_STEPS):
-        if p.singular or not find_saddle(p, radius, 1e-3):
+        if p.singular or rough_chance > LIKELY or not find_saddle(p, radius, 1e-3):
             for i in range(p.size):
                 p.tilt[i] = 0
             return
@@ -221,37 +234,64 @@ cdef void choose_tilt(Problem *p) noexcept nogil:
     p.shrink = fmin(radius * (1 + 0.3 / sqrt(p.dof)), fmax(radius, 1))
 
 
+cdef void choose_precision(Problem *p) noexcept nogil:
+    """Single precision serves where no large numbers cancel near the saddle point."""
+    cdef int i, j, d = p.size
+    p.single_factor = NULL
+    for i in range(d):
+        if p.singular or not (
+            p.room[i] > -MILD and fabs(p.tilt[i]) < MILD
+            and gx_dot(p.factor + i * d, p.factor + i * d, i) < 1e6
+        ):
+            return
+    p.single_factor = <float *>p.work
+    for i in range(d):
+        for j in range(i):
+            p.single_factor[i * d + j] = p.factor[i * d + j] * (fabs(p.factor[i * d + j]) > 1e-15)
+
+
+cdef void double_variables(
+    const Problem *p, gx_batch *batch, int first_dimension, const uint32_t *shifts, double *values
+) noexcept nogil:
+    cdef int i, last = p.size - 1
+    for i in range(p.size):
+        gx_coordinate(batch, first_dimension + i, shifts[i])
+        gx_variable(batch, p.factor + i * p.size, i, p.bound[i], p.tilt[i], values, i == last)
+        if i % 16 == 15 or i == last:
+            gx_normalise(batch)
+
+
 cdef double sum_points(const Problem *p, int start, int stop, uint64_t seed) noexcept nogil:
     """The log of the total weight of some points of one shifted lattice."""
     cdef gx_batch batch
-    cdef int i, dimension
-    cdef uint64_t shifts
+    cdef int i, radii = (p.dof > 0) + (0 < p.dof < 2)
     cdef double total = -INFINITY, shape = p.dof / 2 + (p.dof < 2)
     cdef double log_gamma = lgamma(shape)
-    cdef double *values = <double *>malloc(p.size * GX_POINTS * sizeof(double))
-    if values == NULL:
+    cdef char *memory = <char *>malloc((p.size + 1) * (GX_POINTS + 1) * sizeof(double) + 64)
+    if memory == NULL:
         return NAN
+    cdef double *values = <double *>(memory + (-<size_t>memory & 63))
+    cdef uint32_t *shifts = <uint32_t *>(values + p.size * GX_POINTS)
+    for i in range(radii + p.size):
+        shifts[i] = <uint32_t>gx_splitmix(&seed)
     while start < stop:
         gx_start_batch(&batch, start)
-        shifts, dimension = seed, 0
-        if 0 < p.dof < 2:
-            gx_coordinate(&batch, dimension, <uint32_t>gx_splitmix(&shifts))
+        if radii == 2:
+            gx_coordinate(&batch, 0, shifts[0])
             memcpy(batch.radius, batch.uniform, GX_POINTS * sizeof(double))
-            dimension += 1
-        if p.dof > 0:
-            gx_coordinate(&batch, dimension, <uint32_t>gx_splitmix(&shifts))
+        if radii:
+            gx_coordinate(&batch, radii - 1, shifts[radii - 1])
             gx_radius(&batch, p.dof, shape, log_gamma, p.shrink)
-            dimension += 1
-        for i in range(p.size):
-            gx_coordinate(&batch, dimension + i, <uint32_t>gx_splitmix(&shifts))
-            gx_variable(
-                &batch, p.factor + i * p.size, i, p.bound[i], p.tilt[i], values, i == p.size - 1
+        if p.single_factor != NULL:
+            gx_single_variables(
+                &batch, p.size, p.single_factor, p.bound, p.tilt, radii, shifts + radii,
+                <float *>values,
             )
-            if i % 16 == 15 or i == p.size - 1:
-                gx_normalise(&batch)
+        else:
+            double_variables(p, &batch, radii, shifts + radii, values)
         total = log_add(total, gx_log_total(&batch))
         start += GX_POINTS
-    free(values)
+    free(memory)
     return total
 
 
@@ -295,6 +335,7 @@ cdef Estimate orthant(
         return Estimate(NAN, NAN)
     order_variables(&p, covariance, upper)
     choose_tilt(&p)
+    choose_precision(&p)
     estimate = integrate(&p, effort)
     free(p.factor)
     return estimate
