@@ -19,7 +19,8 @@ cdef extern from "pointwise.h" nogil:
     )
     void gx_ratios(
         const float *field, const float *noise, const float *chi, int rows, int stations,
-        const float *g, const float *bound, float spread, float dof, float log_unit, float *ratios,
+        const float *terms, const float *bound, const float *spreads, float dof, float log_unit,
+        float *ratios,
     )
     void gx_shortfall(const float *ratios, int count, float inverse, double *out)
     void gx_passing(
@@ -41,11 +42,10 @@ cdef class PixelSolver:
 
     cdef const float[:, :, ::1] functions, field
     cdef const float[:, ::1] inverse_scales
-    cdef const float[::1] noise, chi
+    cdef const float[::1] noise, chi, bound
     cdef const int32_t[::1] ends
-    cdef const double[::1] bound
-    cdef float[:, ::1] means, ratios, weights
-    cdef float[::1] g, limit
+    cdef float[:, ::1] means, ratios, weights, terms
+    cdef float spreads[GX_PIXELS]
     cdef int stations, slot
     cdef double dof, log_unit, shift, sharpness, slope
 
@@ -56,16 +56,21 @@ cdef class PixelSolver:
         self.dof, self.log_unit, self.stations = draws.dof, draws.log_unit, self.field.shape[1]
         self.means = aligned_zeros((GX_PIXELS, self.functions.shape[0] * GX_LANES))
         self.ratios = aligned_zeros((GX_PIXELS, self.noise.shape[0]))
-        self.weights = np.zeros((self.stations, GX_PIXELS), dtype=np.float32)
-        self.g, self.limit = np.empty((2, self.stations), dtype=np.float32)
+        self.weights, self.terms = np.zeros((2, self.stations, GX_PIXELS), dtype=np.float32)
 
-    cdef void krige(self, const double[:, :] weights, Py_ssize_t first) noexcept nogil:
+    cdef void prepare(
+        self, const double[:, ::1] g, const double[:, :] weights, const double[::1] spread,
+        Py_ssize_t first,
+    ) noexcept nogil:
+        """The functions' means and the ratios R, for GX_PIXELS pixels from `first`."""
         cdef int i, slot
-        for slot in range(min(GX_PIXELS, weights.shape[0] - first)):
+        cdef Py_ssize_t pixel
+        for slot in range(min(GX_PIXELS, g.shape[0] - first)):
+            pixel = first + slot
+            self.spreads[slot] = spread[pixel]
             for i in range(self.stations):
-                self.weights[i, slot] = weights[first + slot, i]
-                if fabs(weights[first + slot, i]) < 1e-15:
-                    self.weights[i, slot] = 0
+                self.weights[i, slot] = weights[pixel, i] if fabs(weights[pixel, i]) > 1e-15 else 0
+                self.terms[i, slot] = 1 - g[pixel, i] if self.dof else self.bound[i] + g[pixel, i]
         gx_kriging_means(
             &self.functions[0, 0, 0], self.functions.shape[0], self.stations, &self.weights[0, 0],
             &self.means[0, 0],
@@ -74,16 +79,10 @@ cdef class PixelSolver:
             &self.field[0, 0, 0], self.field.shape[0], self.stations, &self.weights[0, 0],
             &self.ratios[0, 0],
         )
-
-    cdef void focus(self, int slot, const double *g, double shift, double spread) noexcept nogil:
-        cdef int i
-        self.slot, self.shift, self.sharpness = slot, shift, 1 / fmax(spread, 1e-7)
-        for i in range(self.stations):
-            self.g[i] = g[i]
-            self.limit[i] = self.bound[i] + (0 if self.dof else g[i])
         gx_ratios(
             &self.field[0, 0, 0], &self.noise[0], &self.chi[0], self.field.shape[0], self.stations,
-            &self.g[0], &self.limit[0], spread, self.dof, -self.log_unit, &self.ratios[slot, 0],
+            &self.terms[0, 0], &self.bound[0], self.spreads, self.dof, -self.log_unit,
+            &self.ratios[0, 0],
         )
 
     cdef double rate(self, double log_level, int step) noexcept nogil:
@@ -140,9 +139,10 @@ cdef class PixelSolver:
         cdef double tolerance = fmin(3 / sqrt(self.ends.shape[0] * GX_LANES), 0.1)
         with nogil:
             for pixel in range(g.shape[0]):
-                if pixel % GX_PIXELS == 0:
-                    self.krige(weights, pixel)
-                self.focus(pixel % GX_PIXELS, &g[pixel, 0], shift[pixel], spread[pixel])
+                self.slot = pixel % GX_PIXELS
+                if self.slot == 0:
+                    self.prepare(g, weights, spread, pixel)
+                self.shift, self.sharpness = shift[pixel], 1 / fmax(spread[pixel], 1e-7)
                 for j in range(asked.shape[0]):
                     if quantiles:
                         goal = -log(asked[j, pixel])

@@ -37,7 +37,7 @@ class SharedDraws:
         # Student values are counted in units of the lowest, to stay within single precision.
         unit = stations.values.min() if self.dof else 1.0
         self.log_unit = self.dof * math.log(unit)
-        self.bound = unit / stations.values if self.dof else stations.values
+        self.bound = _single(unit / stations.values if self.dof else stations.values)
         if self.dof and (beyond := np.flatnonzero(self.bound < 1e-20)).size:
             raise SiteError(
                 f"With dof = {self.dof:g} the values at {{sites}} are too far above the lowest for "
