@@ -12,8 +12,8 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from random_numbers cimport gx_chi, gx_exponential, gx_normal, gx_random, gx_seed
 from variogram cimport (
-    GX_MOST_PROBES, count_probes, gx_local_factor, gx_packed, gx_table, read_table, unwhiten,
-    whiten,
+    GX_MOST_PROBES, count_probes, gx_local_factor, gx_packed, gx_table, gx_unwhiten, gx_whiten,
+    read_table,
 )
 
 cdef extern from "fields.h" nogil:
@@ -159,10 +159,10 @@ cdef class FieldLoop:
             self.rows[j] = self.probes[self.site, j]
             g = self.factor[gx_packed(j)]
             dual[j] = gaussian[self.rows[j]] - (1 - self.student * g) * pinned
-        whiten(self.factor, self.terms, dual)
+        gx_whiten(self.factor, self.terms, dual)
         for j in range(self.terms):
             dual[j] = self.noise[j] - dual[j]
-        unwhiten(self.factor, self.terms, dual)
+        gx_unwhiten(self.factor, self.terms, dual)
         for j in range(self.terms):
             total += dual[j]
             moment += dual[j] * self.factor[gx_packed(j)]

@@ -40,6 +40,23 @@ GX_DISPATCH static void gx_multiply(
             gx_multiply_strip(panel + site, noise, columns, out + site, stride, 2, 8);
 }
 
+/* One field from its four parts on a quadrant of `size` sites; each part ends with its share of the
+   `loose` sites. `whole` is scratch, from which `columns` picks the sites in their order. */
+GX_DISPATCH static void gx_unfold(
+    const float *even, const float *odd_x, const float *odd_y, const float *odd_both,
+    const float *rest, int size, int loose, const int32_t *columns, float *whole, float *out
+) {
+    GX_SIMD for (int i = 0; i < size; i++) {
+        float sum = even[i] + odd_x[i], gap = even[i] - odd_x[i];
+        float odd_sum = odd_y[i] + odd_both[i], odd_gap = odd_y[i] - odd_both[i];
+        whole[i] = sum + odd_sum, whole[size + i] = gap + odd_gap;
+        whole[2 * size + i] = sum - odd_sum, whole[3 * size + i] = gap - odd_gap;
+    }
+    for (int i = size; i < size + loose; i++)
+        whole[3 * size + i] = (even[i] + odd_x[i]) + (odd_y[i] + odd_both[i]) + rest[i - size];
+    GX_SIMD for (int i = 0; i < 4 * size + loose; i++) out[i] = whole[columns[i]];
+}
+
 /* Nearest-neighbour fields are made side by side: a site's values fill one cache line. */
 #define GX_LANES 16
 

@@ -13,8 +13,8 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from random_numbers cimport GX_STREAMS, gx_fill_normals, gx_random, gx_seed
 from variogram cimport (
-    GX_MOST_PROBES, count_probes, gx_local_factor, gx_packed, gx_table, gx_variogram_row,
-    read_table, unwhiten, whiten,
+    GX_MOST_PROBES, count_probes, gx_local_factor, gx_packed, gx_table, gx_unwhiten,
+    gx_variogram_row, gx_whiten, read_table,
 )
 
 cdef extern from "gaussian.h" nogil:
@@ -25,6 +25,10 @@ cdef extern from "gaussian.h" nogil:
     void gx_multiply(
         const float *panel, const float *noise, int64_t columns, float *out, int64_t stride
     )
+    void gx_unfold(
+        const float *even, const float *odd_x, const float *odd_y, const float *odd_both,
+        const float *rest, int size, int loose, const int32_t *columns, float *whole, float *out,
+    )
     void gx_propagate(
         float *lanes, int64_t start, int64_t stop, const int32_t *parents, const float *weights,
         const int64_t *offsets, const float *spread, float *out, int64_t stride,
@@ -33,7 +37,7 @@ cdef extern from "gaussian.h" nogil:
 LANES, PANEL, GROUP = GX_LANES, GX_PANEL, GX_GROUP
 
 cdef enum:
-    CACHED_COLUMNS = 512  # of the noise, so that it stays in the second-level cache
+    CACHED_COLUMNS = 640  # of the noise, so that it stays in the second-level cache
 
 
 def normals(Py_ssize_t count, uint64_t seed):
@@ -71,28 +75,19 @@ def dense_fields(
 
 def unfold(
     const float[:, :] even, const float[:, :] odd_x, const float[:, :] odd_y,
-    const float[:, :] odd_both, const float[:, :] rest, const Py_ssize_t[::1] columns,
+    const float[:, :] odd_both, const float[:, :] rest, const int32_t[::1] columns,
 ):
     """Whole fields from their four parts on a quadrant, each followed by its share of `rest`."""
-    cdef Py_ssize_t row, i, size = even.shape[1] - rest.shape[1]
+    cdef Py_ssize_t row
+    cdef int loose = rest.shape[1], size = even.shape[1] - loose
     cdef float[:, ::1] out = np.empty((even.shape[0], columns.shape[0]), dtype=np.float32)
     cdef float[::1] whole = np.empty(columns.shape[0], dtype=np.float32)
-    cdef const float *a
-    cdef const float *b
-    cdef const float *c
-    cdef const float *d
     with nogil:
         for row in range(out.shape[0]):
-            a, b, c, d = &even[row, 0], &odd_x[row, 0], &odd_y[row, 0], &odd_both[row, 0]
-            for i in range(size):
-                whole[i] = (a[i] + b[i]) + (c[i] + d[i])
-                whole[size + i] = (a[i] - b[i]) + (c[i] - d[i])
-                whole[2 * size + i] = (a[i] + b[i]) - (c[i] + d[i])
-                whole[3 * size + i] = (a[i] - b[i]) - (c[i] - d[i])
-            for i in range(size, even.shape[1]):
-                whole[3 * size + i] = (a[i] + b[i]) + (c[i] + d[i]) + rest[row, i - size]
-            for i in range(columns.shape[0]):
-                out[row, i] = whole[columns[i]]
+            gx_unfold(
+                &even[row, 0], &odd_x[row, 0], &odd_y[row, 0], &odd_both[row, 0],
+                &rest[row, 0] if loose else NULL, size, loose, &columns[0], &whole[0], &out[row, 0],
+            )
     return np.asarray(out)
 
 
@@ -169,11 +164,11 @@ def neighbour_weights(
             )
             for j in range(count):
                 dual[j] = 1 - view.student * <double>packed[gx_packed(j)]
-            whiten(&packed[0], count, dual)
+            gx_whiten(&packed[0], count, dual)
             precision = view.student
             for j in range(count):
                 precision += dual[j] * dual[j]
-            unwhiten(&packed[0], count, dual)
+            gx_unwhiten(&packed[0], count, dual)
             if count and packed[1] == 0:
                 # The nearest parent is too close to tell from the site.
                 weights[offsets[site]] = 1

@@ -81,4 +81,23 @@ GX_DISPATCH static void gx_local_factor(
     }
 }
 
+/* Solve L x = vector in place, for a packed local factor L. */
+GX_DISPATCH static void gx_whiten(const float *packed, int count, double *vector) {
+    for (int j = 0; j < count; j++) {
+        const float *row = packed + gx_packed(j) + 1;
+        double explained = 0, inverse = row[j] > 0 ? 1. / row[j] : 0;
+        GX_SIMD_REDUCE(+ : explained) for (int c = 0; c < j; c++) explained += row[c] * vector[c];
+        vector[j] = (vector[j] - explained) * inverse;
+    }
+}
+
+/* Solve L' x = vector in place. */
+GX_DISPATCH static void gx_unwhiten(const float *packed, int count, double *vector) {
+    for (int j = count - 1; j >= 0; j--) {
+        const float *row = packed + gx_packed(j) + 1;
+        const double solved = vector[j] *= row[j] > 0 ? 1. / row[j] : 0;
+        GX_SIMD for (int c = 0; c < j; c++) vector[c] -= row[c] * solved;
+    }
+}
+
 #endif

@@ -15,6 +15,8 @@ cdef extern from "variogram.h" nogil:
         const gx_table *table, const double *sites, int64_t stride, int64_t site,
         const int32_t *probes, int count, double *work, float *packed,
     )
+    void gx_whiten(const float *packed, int count, double *vector)
+    void gx_unwhiten(const float *packed, int count, double *vector)
 
 
 cdef inline gx_table read_table(table) except *:
@@ -29,26 +31,3 @@ cdef inline int count_probes(const int32_t *probes, int most) noexcept nogil:
     while most and probes[most - 1] < 0:
         most -= 1
     return most
-
-
-cdef inline void whiten(const float *packed, int count, double *vector) noexcept nogil:
-    """Solve L x = vector in place."""
-    cdef int j, c
-    cdef const float *row
-    for j in range(count):
-        row = packed + gx_packed(j) + 1
-        for c in range(j):
-            vector[j] -= row[c] * vector[c]
-        vector[j] = vector[j] / row[j] if row[j] > 0 else 0
-
-
-cdef inline void unwhiten(const float *packed, int count, double *vector) noexcept nogil:
-    """Solve L' x = vector in place."""
-    cdef int j, c
-    cdef const float *row
-    cdef double solved
-    for j in range(count - 1, -1, -1):
-        row = packed + gx_packed(j) + 1
-        solved = vector[j] = vector[j] / row[j] if row[j] > 0 else 0
-        for c in range(j):
-            vector[c] -= row[c] * solved

@@ -70,7 +70,7 @@ class MirroredFields:
         self.attrs: Attrs = {"gaussian_generator": "cholesky"}
         loose = np.setdiff1d(np.arange(sites.shape[1]), images)
         size = images.shape[1]
-        self.columns = np.argsort(np.r_[images.ravel(), loose])
+        self.columns = np.argsort(np.r_[images.ravel(), loose]).astype(np.int32)
         rows = sites[:, np.r_[images[0], loose]]
         crossed = [_between(table, rows, sites[:, image], centre) for image in images]
         left = _between(table, sites[:, loose], sites[:, loose], centre)
