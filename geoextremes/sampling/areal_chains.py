@@ -43,6 +43,8 @@ class Supply:
     def take(self, count: int) -> Floats:
         if count > len(self.stock):
             piece = self.sampler.block * self.threads
+            # Longer pieces leave threads idle less often, once a run is long enough to use them up.
+            piece *= min(1 + self.drawn // (16 * piece), 8)
             start, self.drawn = self.drawn, self.drawn + piece * math.ceil(count / piece)
             self.stock = np.vstack([self.stock, self.sampler.draw(start, self.drawn, self.threads)])
         taken, self.stock = self.stock[:count], self.stock[count:]

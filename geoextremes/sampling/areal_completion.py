@@ -1,9 +1,10 @@
 """One condition, met exactly by completing an unconditional field with one more storm.
 
 Mecke's formula gives the law of Z given ℓ(Z) = x as that of max(Z′, ζY), where Z′ is an
-unconditional field, Y a spectral function and ζ solves ℓ = x, weighted by 1/(ζ^α D). D is the
-derivative of ℓ(cZ) in log c. For a low x nearly every Z′ is too high already, so Z′ is held as the
-maximum of K independent parts, each 1/K of a field, and a step redraws only one of them.
+unconditional field, Y a spectral function and ζ solves ℓ = x, weighted by S/(ζ^α D). D is the
+derivative of ℓ in log ζ, and S the new storm's share of the field. For a low x nearly every Z′ is
+too high already, so Z′ is held as the maximum of K independent parts, each 1/K of a field, and a
+step redraws only one of them.
 """
 
 from collections.abc import Callable
@@ -147,13 +148,14 @@ def _solved(
         trial = np.maximum(base[which], np.exp(log_zeta)[:, None] * storms[which])
         return condition._evaluate(trial) - condition.value
 
-    slope = condition._slope(base)
+    slope = condition._slope(base, np.ones(base.shape, bool))
     precision = 1e-13 * abs(condition.value) + 1e-12 * np.minimum(slope, abs(condition.value) + 1)
     log_zeta = _root(miss, _first_visible(base, storms), precision)
     met = np.isfinite(log_zeta)
     rows, log_zeta = rows[met], log_zeta[met]
     fields[rows] = np.maximum(base[met], np.exp(log_zeta)[:, None] * storms[met])
-    log_weight[rows] = -alpha * log_zeta - np.log(condition._slope(fields[rows]))
+    slope = condition._slope(fields[rows], fields[rows] > base[met])
+    log_weight[rows] = -alpha * log_zeta - np.log(slope)
     return fields, log_weight
 
 
@@ -203,8 +205,7 @@ def _scanned(
 ) -> tuple[Floats, Floats]:
     """As `_solved` for any homogeneous functional, with ζ summed over a window around the value.
 
-    Any shares that sum to 1 over a field's storms can replace their shares of D. Those of Σ z⁴
-    favour the highest storm, which keeps the weights even.
+    The shares are those of Σ z⁴. They favour the highest storm, which keeps the weights even.
     """
     fields, log_weight = base.copy(), np.full(len(base), -np.inf)
     alone = condition._evaluate(storms)

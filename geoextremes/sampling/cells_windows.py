@@ -93,11 +93,14 @@ class OneRow:
         found = sign * (sign * values).max(axis=1) if sign else values @ windows.weights.data
         return found * np.sign(windows.scale[0])
 
-    def _slope(self, fields: Floats) -> Floats:
+    def _slope(self, fields: Floats, owned: Bools) -> Floats:
+        """Shares of the mean Fréchet value favour the strong storms, which evens the weights."""
         windows, sites = self.windows, self.windows.members(0)
         log_z = np.log(fields[:, sites])
         slopes = np.abs(windows.scale[sites]) * np.exp(windows.shape[sites] * log_z)
         if not windows.signs[0]:
-            return slopes @ windows.weights.data
+            weights, frechet, owned = windows.weights.data, fields[:, sites], owned[:, sites]
+            share = (frechet * owned) @ weights / (frechet @ weights)
+            return (slopes * owned) @ weights / share
         extreme = np.argmax(windows.signs[0] * windows._values(log_z, sites), axis=1)
         return slopes[np.arange(len(fields)), extreme]

@@ -7,7 +7,7 @@ import numpy as np
 
 from geoextremes._checks import as_floats, check_number
 from geoextremes._errors import InputError
-from geoextremes._types import Floats
+from geoextremes._types import Bools, Floats
 
 
 class Condition(Protocol):
@@ -19,8 +19,9 @@ class Condition(Protocol):
     def _evaluate(self, fields: Floats) -> Floats:
         """ℓ of each row of `fields`."""
 
-    def _slope(self, fields: Floats) -> Floats:
-        """The derivative of ℓ(cZ) in log c at c = 1, for fields that meet the condition."""
+    def _slope(self, fields: Floats, owned: Bools) -> Floats:
+        """For fields that meet the condition: the derivative of ℓ in the log amplitude of the storm
+        that makes the `owned` sites, over its share. A field's storms have shares that sum to 1."""
 
 
 class Functional:
@@ -59,7 +60,8 @@ class Functional:
             )
         return results
 
-    def _slope(self, fields: Floats) -> Floats:
+    def _slope(self, fields: Floats, owned: Bools) -> Floats:
+        """By Euler's theorem the storms' derivatives sum to ℓ, so they serve as the shares."""
         return np.full(len(fields), self.value)
 
     def _check(self, fields: Floats) -> None:
