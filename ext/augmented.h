@@ -24,6 +24,22 @@ GX_INLINE void gx_means(
     }
 }
 
+/* Each function's quadratic form: a kriging row, over its variance, is a row of the precision. */
+GX_DISPATCH static void gx_squares(
+    const double *functions, int count, int size, int stride, const double *kriging,
+    const double *spread, double *means, double *squares
+) {
+    for (int j = 0; j < count; j++) squares[j] = 0;
+    for (int64_t i = 0; i < size; i++) {
+        const double precision = 1 / (spread[i] * spread[i]);
+        gx_means(functions, count, stride, kriging + i * stride, means);
+        for (int64_t j = 0; j < count; j++) {
+            const double value = functions[j * stride + i];
+            squares[j] += precision * value * (value - means[j]);
+        }
+    }
+}
+
 /* The means of one group of functions at 8 stations: each value loaded serves 8 products. */
 GX_INLINE void gx_block_means(
     const double *group, const double *kriging, int64_t stride, double *means

@@ -18,6 +18,10 @@ from random_numbers cimport (
 from vectors cimport gx_add, gx_dot
 
 cdef extern from "augmented.h" nogil:
+    void gx_squares(
+        const double *functions, int count, int size, int stride, const double *kriging,
+        const double *spread, double *means, double *squares,
+    )
     double gx_hazards(
         const double *functions, const double *scales, int count, int stride,
         const double *kriging, double headroom, double spread, double *room, double *odds,
@@ -40,13 +44,12 @@ cdef extern from "augmented.h" nogil:
 cdef enum:
     DIRECTIONS = 24  # whitened directions in one redraw of a function
     REDRAW_EVERY = 8  # sweeps, on average
-    REFLECTIONS = 6  # passes of over-relaxation in a sweep
 
 
 cdef class AugmentedChain:
     """A chain on the extremal functions. `tables` is a sampling.augmented.Tables."""
 
-    cdef int size, stride, count
+    cdef int size, stride, count, reflections
     cdef bint student
     cdef double dof
     cdef gx_random random
@@ -65,7 +68,7 @@ cdef class AugmentedChain:
         self.variogram, self.kriging, self.factor = tables.variogram, tables.kriging, tables.factor
         self.ceilings, self.headroom, self.spread = tables.ceilings, tables.headroom, tables.spread
         self.log_singleton, self.nearest = tables.log_singleton, tables.nearest
-        self.kriging_blocks = tables.kriging_blocks
+        self.kriging_blocks, self.reflections = tables.kriging_blocks, tables.reflections
         gx_seed(&self.random, seed)
         # Row `count` is where a new function is tried.
         self.functions = aligned_zeros((self.size + 4, self.stride), np.float64)
@@ -239,23 +242,22 @@ cdef class AugmentedChain:
             i = i + 1 if i + 1 < self.size else 0
         return i
 
-    cdef void redraw_scale(self, int j) noexcept nogil:
-        """The scale given all the values; a kriging row is a row of the precision matrix."""
-        cdef int i
-        cdef double squares = 0
-        cdef double *function = &self.functions[j, 0]
-        for i in range(self.size):
-            squares += function[i] / self.spread[i] ** 2 * (
-                function[i] - gx_dot(function, &self.kriging[i, 0], self.stride)
-            )
-        self.scales[j] = self.draw_scale(squares, self.size)
+    cdef void redraw_scales(self) noexcept nogil:
+        """Each function's scale, given all its values."""
+        cdef int j
+        gx_squares(
+            &self.functions[0, 0], self.count, self.size, self.stride, &self.kriging[0, 0],
+            &self.spread[0], &self.room[0], &self.odds[0],
+        )
+        for j in range(self.count):
+            self.scales[j] = self.draw_scale(self.odds[j], self.size)
 
     cdef void reflect(self) noexcept nogil:
         cdef int i, j
         for j in range(self.count):
             for i in range(self.size):
                 self.lanes[j >> 3, i, j & 7] = self.functions[j, i]
-        for i in range(REFLECTIONS if self.count > 1 else 0):
+        for i in range(self.reflections if self.count > 1 else 0):
             gx_reflect(
                 &self.lanes[0, 0, 0], &self.scales[0], &self.owner[0], &self.members[0],
                 self.count, self.size, self.stride, &self.kriging_blocks[0, 0, 0],
@@ -274,9 +276,9 @@ cdef class AugmentedChain:
         cdef double depth
         with nogil:
             for sweep in range(trace.shape[0]):
+                if self.student:
+                    self.redraw_scales()
                 for j in range(self.count):
-                    if self.student:
-                        self.redraw_scale(j)
                     if self.members[j] < self.size and gx_uniform(&self.random) * REDRAW_EVERY < 1:
                         self.redraw_function(j)
                 self.reflect()

@@ -6,6 +6,8 @@ from geoextremes._ext.memory import aligned_zeros
 from geoextremes._types import Floats
 from geoextremes.sampling.stations import Stations
 
+MOST_REFLECTIONS = 12
+
 
 class Tables:
     """Each station's law given all the others, with rows padded for vector instructions."""
@@ -26,6 +28,9 @@ class Tables:
             self.headroom = values + pull * variance
             self.log_singleton = -values
         self.spread = np.sqrt(variance)
+        # Over-relaxation pays where single-station steps are short beside the functions' range.
+        steps_across = np.sqrt(np.median(stations.variogram) / np.median(variance))
+        self.reflections = int(np.clip(round(2 * (steps_across - 1)), 1, MOST_REFLECTIONS))
         self.kriging = _padded(kriging)
         square = _padded(self.kriging.T)
         self.kriging_blocks = square.reshape(len(square), -1, 8).transpose(1, 0, 2).copy()

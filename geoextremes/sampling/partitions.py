@@ -112,7 +112,7 @@ def _gibbs(stations: Stations, n: int, seed: int, threads: int) -> Partitions:
 def _augmented_run(stations: Stations, seed: int, threads: int) -> ChainRun:
     tables, k = Tables(stations), len(stations)
     chains = [AugmentedChain(tables, *start) for start in _chain_seeds(seed, "augmented")]
-    return ChainRun(chains, 400_000 // k**2, max(min(1_000_000 // k, 20_000), 500), threads)
+    return ChainRun(chains, 400_000 // k**2, max(min(2_000_000 // k, 20_000), 500), threads)
 
 
 def _augmented(run: ChainRun, n: int, with_functions: bool) -> Partitions:
