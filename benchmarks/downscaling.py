@@ -13,13 +13,13 @@ CRS, WEST, SOUTH = 32632, 475_000, 5_200_000
 MODEL = gx.Model(gx.BrownResnick(25, 0.5), 30, 10, 0.15, crs=CRS, units="mm")
 
 
-def square(pixels):
+def square(pixels: int) -> gx.Grid:
     return gx.Grid.from_bounds(
         (WEST, SOUTH, WEST + 1000 * pixels, SOUTH + 1000 * pixels), 1000, CRS
     )
 
 
-def condition(grid, side):
+def condition(grid: gx.Grid, side: int) -> gx.Area | gx.Cells:
     """The mean, or side × side cell means, of the median one of 101 unconditional fields."""
     free = MODEL.simulate(grid, 101, seed=0)
     truth = free[np.argsort(free.mean(["y", "x"]).values)[50]]
@@ -30,7 +30,7 @@ def condition(grid, side):
     return gx.Cells(xr.DataArray(means, attrs={"units": "mm"}), crs=CRS)
 
 
-def measure(pixels, side, n):
+def measure(pixels: int, side: int, n: int) -> tuple[float, float, float]:
     """Seconds with set-up and burn-in, the effective size, and seconds for n free fields."""
     grid = square(pixels)
     given = condition(grid, side)
@@ -40,7 +40,7 @@ def measure(pixels, side, n):
     return seconds, attrs["effective_size"], harness.timed(lambda: MODEL.simulate(grid, n, seed=1))
 
 
-def main():
+def main() -> None:
     for job, pixels, side, n, target in [
         ("One area, 50×50", 50, 0, 1600, "1,000 effective in 60 s"),
         ("4×4 cells, 48×48", 48, 4, 240, "100 effective in 300 s, under 2 GB"),

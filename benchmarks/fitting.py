@@ -22,8 +22,8 @@ cat("\\n", seconds, sprintf("%.2f", fit$logLik), "\\n")
 """
 
 
-def swiss(maxima, process):
-    def work():
+def swiss(maxima: pd.DataFrame, process: str) -> None:
+    def work() -> gx.Fit:
         return gx.fit(maxima, process, "x + y", "x + y")
 
     loglik, seconds = work().loglik, harness.timed(work, 5)
@@ -37,7 +37,7 @@ def swiss(maxima, process):
     harness.row(f"Swiss joint {process} fit with standard errors", ours, beside, ratio, "20×")
 
 
-def large(process, stations, years=100):
+def large(process: gx.BrownResnick | gx.ExtremalT, stations: int, years: int = 100) -> float:
     """The seconds that a joint fit to all pairs takes."""
     rng = np.random.default_rng(1)
     sites = rng.uniform(-150, 150, (stations, 2))
@@ -53,7 +53,7 @@ def large(process, stations, years=100):
     return time.perf_counter() - start
 
 
-def main():
+def main() -> None:
     if folder := harness.real_data():
         maxima = gx.read_stations(folder / "swiss/rainfall_maxima.csv", crs="EPSG:21781")
         for process in FAMILIES:

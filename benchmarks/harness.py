@@ -11,6 +11,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 HEADER = "| Job | geoextremes | Beside it | Ratio | Target |\n|---|---|---|---|---|"
 
 
@@ -82,3 +84,9 @@ def real_data() -> Path | None:
     """The folder that GEOEXTREMES_TEST_DATA names."""
     folder = os.environ.get("GEOEXTREMES_TEST_DATA")
     return Path(folder) if folder else None
+
+
+def in_r(array: np.ndarray) -> str:
+    """A vector or matrix as R source."""
+    numbers = f"c({','.join(map(repr, array.ravel().tolist()))})"
+    return numbers if array.ndim == 1 else f"matrix({numbers}, {len(array)}, byrow = TRUE)"

@@ -5,7 +5,16 @@ import importlib
 
 from harness import HEADER
 
-PARTS = ["sampling", "rasters", "fitting", "max_linear", "downscaling", "reading"]
+PARTS = [
+    "sampling",
+    "unconditional",
+    "probabilities",
+    "rasters",
+    "fitting",
+    "max_linear",
+    "downscaling",
+    "reading",
+]
 
 
 def main() -> None:

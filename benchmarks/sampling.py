@@ -1,47 +1,17 @@
-"""Fields, partitions and QMC probabilities, beside each peer that is installed."""
+"""Conditional fields and partitions, beside SpatialExtremes where it is installed."""
 
-import importlib.util
 import time
-from collections.abc import Callable
 
 import numpy as np
-from harness import HEADER, duration, has_r, isolated, row, run_r, timed
-from scipy import stats
+from cases import TABLE_1, TABLE_2, event, grid, name_of
+from harness import HEADER, duration, has_r, in_r, isolated, row, run_r, timed
 
 import geoextremes as gx
 from geoextremes._runtime import resolve_threads
 from geoextremes.sampling.chains import effective_size
-from geoextremes.sampling.orthant import log_orthants
 from geoextremes.sampling.partitions import draw_functions, draw_partitions
 
-SIDE = 100 * np.sqrt(2)
-TABLE_2 = {"brown": gx.BrownResnick(25, 0.5), "powexp": gx.Schlather(208, 0.5)}
-TABLE_1 = [
-    *(gx.BrownResnick(*pair) for pair in ((25, 0.5), (54, 1), (69, 1.5))),
-    *(gx.Schlather(*pair) for pair in ((208, 0.5), (144, 1), (128, 1.5))),
-]
 PEER_LIMIT = 60
-
-
-def grid(side: int) -> np.ndarray:
-    axis = np.linspace(0, SIDE, side)
-    return np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-
-
-def event(process: gx.BrownResnick, k: int, seed: int = 1) -> tuple[np.ndarray, np.ndarray]:
-    """The median of 101 events by the mean of 1/z, to which the number of proposals is tied."""
-    stations = np.random.default_rng(seed).uniform(0, SIDE, (k, 2))
-    events = process.simulate(stations, 101, seed=seed)
-    return stations, events[np.argsort((1 / events).mean(axis=1))[50]]
-
-
-def in_r(array: np.ndarray) -> str:
-    numbers = f"c({','.join(map(repr, array.ravel().tolist()))})"
-    return numbers if array.ndim == 1 else f"matrix({numbers}, {len(array)}, byrow = TRUE)"
-
-
-def name_of(process: gx.BrownResnick) -> str:
-    return f"{type(process).__name__}({process.range:g}, {process.smooth:g})"
 
 
 def ensemble(process: gx.BrownResnick, k: int, n: int, side: int, threads: int) -> dict:
@@ -116,92 +86,6 @@ def beside_spatial_extremes() -> None:
             )
 
 
-def unconditional_peers(model: str, process: gx.BrownResnick) -> dict[str, float]:
-    """Seconds a field. Each peer runs as its defaults choose, exact or not."""
-    peers, axis = {}, f"x <- seq(0, {SIDE}, length = 50)\nset.seed(1)"
-    scale, smooth = process.range, process.smooth
-    fields = 2 if model == "brown" else 100
-    calls = {
-        "SpatialExtremes": f"rmaxstab({fields}, as.matrix(expand.grid(x, x)), '{model}', "
-        f"{'nugget = 0, ' * (model != 'brown')}range = {scale}, smooth = {smooth})",
-        "RandomFields": f"RFsimulate(RPbrownresnick(RMfbm({smooth}, scale = {scale}), xi = 1), "
-        f"x, x, n = {fields})"
-        if model == "brown"
-        else f"RFsimulate(RPschlather(RMstable({smooth}, scale = {scale}), xi = 1), x, x, n = 100)",
-    }
-    for package, call in calls.items():
-        code = f"library({package})\n{axis}\ncat('\\n', system.time({call})[[3]])"
-        if has_r(package) and (seconds := run_r(code, PEER_LIMIT)):
-            peers[package] = seconds[0] / fields
-    if importlib.util.find_spec("spatial_extremes"):
-        from spatial_extremes.models import BrownResnickModel, SchlatherModel
-
-        peer = (BrownResnickModel if model == "brown" else SchlatherModel)(scale, smooth)
-        rng = np.random.default_rng(1)
-        peers["spatial-extremes"] = timed(lambda: peer.simulate(grid(50), fields, rng=rng)) / fields
-    return peers
-
-
-def unconditional() -> None:
-    for model, process in TABLE_2.items():
-        ours = timed(lambda process=process: process.simulate(grid(50), 1000, seed=1)) / 1000
-        peers = unconditional_peers(model, process)
-        row(
-            f"Unconditional exact field, 50×50, {name_of(process)}",
-            duration(ours),
-            "; ".join(f"{peer} {duration(seconds)}" for peer, seconds in peers.items()),
-            f"{min(peers.values()) / ours:,.0f}×" if peers else "",
-            "100×",
-        )
-
-
-def orthant(size: int, dof: int) -> None:
-    """Each peer runs at its defaults; ours gets the fewest points that match its measured error."""
-    sites = np.random.default_rng(size).uniform(0, SIDE, (size, 2))
-    covariance = 1 - TABLE_2["powexp"]._spectral.between(sites / 100, sites / 100)
-    upper, repeats = np.random.default_rng(size).uniform(0.5, 2.5, size), 12
-    truth = np.exp(log_orthants(covariance, np.tile(upper, (2, 1)), dof, 0, threads=2)[0]).mean()
-
-    def measured(estimate: Callable[[int], float]) -> tuple[float, float]:
-        values = []
-        seconds = timed(lambda: values.extend(estimate(seed) for seed in range(repeats)))
-        return seconds / repeats, np.sqrt(np.mean((np.array(values) - truth) ** 2))
-
-    def scipy_estimate(seed: int) -> float:
-        if dof:
-            return stats.multivariate_t(shape=covariance, df=dof).cdf(upper, random_state=seed)
-        return stats.multivariate_normal(cov=covariance, seed=seed, abseps=1e-4).cdf(upper)
-
-    peers = {"SciPy": measured(scipy_estimate)}
-    if has_r("mvtnorm"):
-        matrix = in_r(covariance).replace(",", ",\n")
-        seconds, *values = run_r(
-            f"library(mvtnorm)\nset.seed(1)\ns <- {matrix}\nb <- {in_r(upper)}\n"
-            f"t <- system.time(p <- replicate({repeats}, pmvt(upper = b, sigma = s, df = {dof})))\n"
-            "cat(t[[3]], format(p, digits = 12))"
-        )
-        peers["mvtnorm"] = seconds / repeats, np.sqrt(np.mean((np.array(values) - truth) ** 2))
-    threads, ratios = resolve_threads(None), {}
-    for peer, (theirs, their_error) in peers.items():
-        for points in 2 ** np.arange(6, 17):
-            ours, error = measured(
-                lambda seed, points=points: np.exp(
-                    log_orthants(covariance, upper, dof, 0, points, 9 + seed, threads)[0][0]
-                )
-            )
-            if error <= their_error:
-                break
-        ratios[peer] = theirs / ours, ours, error
-    peer = min(ratios, key=ratios.get)
-    row(
-        f"{f'Student ({dof} dof)' if dof else 'Normal'} CDF, dimension {size}",
-        f"{duration(ratios[peer][1])} at error {ratios[peer][2]:.0e}",
-        f"{peer}: {duration(peers[peer][0])} at error {peers[peer][1]:.0e}",
-        f"{ratios[peer][0]:.1f}×",
-        "5×",
-    )
-
-
 def partition_rates() -> None:
     """By the slower of two statistics of the returned labels, burn-in included."""
     for process in TABLE_1:
@@ -234,10 +118,6 @@ def main() -> None:
     table_two()
     if has_r("SpatialExtremes"):
         beside_spatial_extremes()
-    unconditional()
-    for dof in (0, 5):
-        for size in (10, 25, 50):
-            orthant(size, dof)
     partition_rates()
     many_stations()
 

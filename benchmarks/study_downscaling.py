@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import stats
 
 import geoextremes as gx
-from geoextremes.sampling import cells
+from geoextremes.sampling.areal import many_conditions
 
 CRS, PIXELS, PIXEL_METRES = 32632, 8, 6000.0
 WEST, SOUTH = 476_000.0, 5_200_000.0
@@ -23,24 +23,24 @@ WIDTH = PIXELS * PIXEL_METRES
 GRID = gx.Grid.from_bounds((WEST, SOUTH, WEST + WIDTH, SOUTH + WIDTH), PIXEL_METRES, CRS)
 
 
-def cell_means(fields, side):
+def cell_means(fields: np.ndarray, side: int) -> np.ndarray:
     """From (..., PIXELS, PIXELS) to (..., side, side)."""
     blocks = fields.reshape(*fields.shape[:-2], side, PIXELS // side, side, PIXELS // side)
     return blocks.mean(axis=(-3, -1))
 
 
-def spread_out(values):
+def spread_out(values: np.ndarray) -> np.ndarray:
     """From cells to their pixels."""
     factor = PIXELS // values.shape[-1]
     return values.repeat(factor, axis=-1).repeat(factor, axis=-2)
 
 
-def observed(means, rng):
+def observed(means: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Values v with |mean − v| ≤ ERROR × v. Uniform in log v, they have a flat likelihood."""
     return means * np.exp(-rng.uniform(np.log1p(-ERROR), np.log1p(ERROR), means.shape))
 
 
-def as_cells(values):
+def as_cells(values: np.ndarray) -> gx.Cells:
     side = len(values)
     centres = (np.arange(side) + 0.5) * WIDTH / side
     coords = {"y": SOUTH + centres[::-1], "x": WEST + centres}
@@ -48,7 +48,9 @@ def as_cells(values):
     return gx.Cells(data, ERROR, crs=CRS, size=WIDTH / side)
 
 
-def ranks(ensemble, truth, side, rng):
+def ranks(
+    ensemble: np.ndarray, truth: np.ndarray, side: int, rng: np.random.Generator
+) -> np.ndarray:
     """The truth's rank, spread over (0, 1), at a random pixel, for the maximum and in one cell."""
     fields = np.concatenate([truth[None], ensemble])
     row, column = rng.integers(PIXELS, size=2)
@@ -57,14 +59,14 @@ def ranks(ensemble, truth, side, rng):
     return ((values < values[:, :1]).sum(axis=1) + rng.random(3)) / len(fields)
 
 
-def crps(ensemble, truth):
+def crps(ensemble: np.ndarray, truth: np.ndarray) -> float:
     """The fair score, averaged over pixels."""
     n = len(ensemble)
     weights = (2 * np.arange(n) - n + 1) / max(n * (n - 1), 1)
     return np.abs(ensemble - truth).mean() - np.tensordot(weights, np.sort(ensemble, 0), 1).mean()
 
 
-def study(side, truths, seed=0):
+def study(side: int, truths: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray, int]:
     """Ranks of the sampler and of rescaling, the CRPS of those and of flat cells, and warnings."""
     rng = np.random.default_rng([seed, side])
     free = MODEL.simulate(GRID, truths * (FIELDS + 1), seed=rng).values
@@ -81,14 +83,14 @@ def study(side, truths, seed=0):
     return np.array(found), np.array(scores), poor
 
 
-def uniformity(found):
+def uniformity(found: np.ndarray) -> list[float]:
     """Kolmogorov–Smirnov p-values of ranks of shape (truths, statistics)."""
     return [stats.kstest(column, "uniform").pvalue for column in found.T]
 
 
-def main(truths=200, *sides):
+def main(truths: int = 200, *sides: int) -> None:
     # Shorter chains than the default keep the study affordable, and make it no easier to pass.
-    cells.MOST_THINNING = 4
+    many_conditions.MOST_THINNING = 4
     print(f"| Cells | Method | {' | '.join(STATISTICS)} | in central 90% | CRPS (mm) |")
     print("|---" * 7 + "|")
     for side in sides or (1, 2, 4):

@@ -11,13 +11,14 @@ import pandas as pd
 
 import geoextremes as gx
 
+Process = gx.BrownResnick | gx.ExtremalT
 STATIONS, YEARS, MISSING = 25, 50, 1 / 3
 MARGINS = {"loc": 30.0, "loc_x": 0.1, "scale": 10.0, "shape": 0.15}
 PROCESSES = {"brown-resnick": gx.BrownResnick(30, 1), "extremal-t": gx.ExtremalT(100, 1, 3)}
 CRS = "+proj=laea +lon_0=8 +lat_0=47 +units=km"
 
 
-def simulate(process, seed):
+def simulate(process: Process, seed: int) -> pd.DataFrame:
     """Stations spread over 100 km by 100 km, with values missing at random."""
     rng = np.random.default_rng(seed)
     sites = rng.uniform(-50, 50, (STATIONS, 2))
@@ -29,14 +30,14 @@ def simulate(process, seed):
     return table.assign(x=sites[station, 0], y=sites[station, 1])
 
 
-def covered(fit, process, method="sandwich"):
+def covered(fit: gx.Fit, process: Process, method: str = "sandwich") -> pd.Series:
     """An interval that could not be given counts as a miss."""
     ends = fit.confint(method=method)
     truth = pd.Series(vars(process) | MARGINS)[ends.index].astype(float)
     return (ends["lower"] <= truth) & (truth <= ends["upper"])
 
 
-def replicate(seed):
+def replicate(seed: int) -> tuple[pd.DataFrame, float, int, gx.Fit]:
     hits, fits = {}, {}
     for name, process in PROCESSES.items():
         table = simulate(process, seed)
@@ -51,7 +52,7 @@ def replicate(seed):
     return pd.DataFrame(hits).T.astype(float), p_value, irregular, fits["brown-resnick", "joint"]
 
 
-def main(replicates=200):
+def main(replicates: int = 200) -> None:
     warnings.simplefilter("ignore", gx.ConvergenceWarning)
     hits, p_values, irregular, fits = zip(*map(replicate, range(replicates)), strict=True)
     names = ["range", "smooth", "dof", *MARGINS]

@@ -5,7 +5,7 @@ other sites with them, field by field, cancels most of the Monte Carlo error.
 """
 
 import numpy as np
-from sampling import TABLE_2, grid, name_of
+from cases import TABLE_2, grid, name_of
 
 from geoextremes.sampling.gaussian import COARSE_PARENTS
 

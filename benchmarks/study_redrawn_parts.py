@@ -14,11 +14,11 @@ from geoextremes.sampling.chains import effective_size
 PARTS, CHAINS, STEPS, FIELDS = 48, 16, 6000, 200
 
 
-def in_millimetres(frechet):
+def in_millimetres(frechet: np.ndarray) -> np.ndarray:
     return 30 + 10 * (frechet**0.15 - 1) / 0.15
 
 
-def redrawn_parts(values, seed):
+def redrawn_parts(values: np.ndarray, seed: int) -> tuple[float, float]:
     """The share of chains inside the windows by half-time, and their effective size after it."""
     sites = np.stack(np.meshgrid(GRID.x, GRID.y), axis=-1).reshape(-1, 2) / 1000
     supply = MODEL.process.simulate(sites, (PARTS + STEPS) * CHAINS, seed=seed, threads=1) / PARTS
@@ -37,7 +37,7 @@ def redrawn_parts(values, seed):
     return inside.mean(), effective_size(trace) if inside.any() else 0
 
 
-def main():
+def main() -> None:
     truth = MODEL.simulate(GRID, 1, seed=0).values[0]
     print("| Cells | Redrawn parts: chains that get in | Effective a second | `Cells` |")
     print("|---" * 4 + "|")

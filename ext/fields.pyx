@@ -202,10 +202,12 @@ cdef class FieldLoop:
         """Test all the earlier sites, starting with the nearest tiles, where most survivors die."""
         cdef int64_t tile, nearest, tiles = (self.site + GX_TILE - 1) // GX_TILE
         cdef int axis, _rank
+        cdef double gap
         for tile in range(tiles):
             self.distances[tile] = 0
             for axis in range(3):
-                self.distances[tile] += (self.centres[tile, axis] - self.sites[axis, self.site]) ** 2
+                gap = self.centres[tile, axis] - self.sites[axis, self.site]
+                self.distances[tile] += gap * gap
         for _rank in range(min(tiles, NEAREST_TILES)):
             nearest = 0
             for tile in range(tiles):

@@ -1,4 +1,4 @@
-# The rows of geoextremes.sampling.max_linear_factors.Loadings, as kernels read them.
+# The rows of geoextremes.sampling.max_linear.factors.Loadings, as kernels read them.
 from libc.stdint cimport int64_t
 
 cdef struct Row:

@@ -80,7 +80,8 @@ GX_INLINE gx_mills gx_student_mills(const gx_student *law, double x, double q, d
     double inverse = 1 / (x + law->centre), y = (x - law->centre) * inverse;
     double m = gx_horner(law->mills, GX_MILLS_TERMS, y);
     double m_by_dof = gx_horner(law->mills_by_dof, GX_MILLS_TERMS, y);
-    double rest = q * (law->log_constant_by_dof - log_q / 2) + (q - 1) * law->dof / (2 * law->dof + 2);
+    double rest = q * (law->log_constant_by_dof - log_q / 2)
+                  + (q - 1) * law->dof / (2 * law->dof + 2);
     gx_mills mills = {m * q * inverse, (m_by_dof * q + m * rest) * inverse};
     return mills;
 }

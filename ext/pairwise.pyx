@@ -84,4 +84,6 @@ def add_pairs(
                     &totals[0, 0], &by_g[0],
                 )
             if rows:
-                gx_add_scores(&by_g[0], start, stop, &variogram[pair, 1], rows, years, &totals[2, 0])
+                gx_add_scores(
+                    &by_g[0], start, stop, &variogram[pair, 1], rows, years, &totals[2, 0]
+                )

@@ -46,10 +46,11 @@ GX_INLINE void gx_finish_ratios(
     }
 }
 
-/* R = max over stations of Y / z for each pixel and each draw of a function Y that is 1 at the pixel.
+/* R = max over stations of Y / z for each draw of a function Y that is 1 at each pixel.
    `field` holds W at the stations, and `ratios` enters as W's kriging mean at the pixels.
    Log-Gaussian: log Y = W - W(pixel) - g, and `terms` is g + log z, as (stations, pixels).
-   Student: Y^(1/dof) = (W + terms (chi - W(pixel))) / chi with terms = 1 - g; `bound` is z^(-1/dof). */
+   Student: Y^(1/dof) = (W + terms (chi - W(pixel))) / chi, where `terms` is 1 - g; `bound` is
+   z^(-1/dof). */
 GX_DISPATCH static void gx_ratios(
     const float *field, const float *noise, const float *chi, int rows, int stations,
     const float *terms, const float *bound, const float *spreads, float dof, float log_unit,
@@ -77,13 +78,12 @@ GX_DISPATCH static void gx_ratios(
                     value = (value + at[i * GX_LANES + lane]) * bound[i];
                     most[pixel][lane] = value > most[pixel][lane] ? value : most[pixel][lane];
                 }
-            float largest[8 * GX_LANES];
+            float largest[8][GX_LANES];
             GX_EACH_OF_8(pixel, lane)
-                largest[pixel * GX_LANES + lane] = most[pixel][lane] + (dof > 0 ? 0 : own[pixel][lane]);
+                largest[pixel][lane] = most[pixel][lane] + (dof > 0 ? 0 : own[pixel][lane]);
             for (int64_t pixel = 0; pixel < 8; pixel++)
                 gx_finish_ratios(
-                    largest + pixel * GX_LANES, chi + start, dof, log_unit,
-                    out + pixel * rows * GX_LANES);
+                    largest[pixel], chi + start, dof, log_unit, out + pixel * rows * GX_LANES);
         }
     }
 }
@@ -101,8 +101,8 @@ GX_DISPATCH static void gx_shortfall(const float *ratios, int count, float inver
 
 #define GX_ROWS_AT_ONCE 16
 
-/* Each function's `room` and its chance Phi(-room) to pass, as 2^polynomial: a least-squares fit that
-   needs no division, and errs by under 1e-5, and relatively by under 0.2%. From 7 on it is 0.
+/* Each function's `room` and its chance Phi(-room) to pass, as 2^polynomial: a least-squares fit
+   that needs no division, and errs by under 1e-5, and relatively by under 0.2%. From 7 on it is 0.
    The loops are short so that the processor can overlap their iterations. */
 GX_INLINE void gx_chances(
     const float *means, const float *inverse_scales, int count, float level, float sharpness,
@@ -130,7 +130,7 @@ GX_INLINE void gx_chances(
         }
 }
 
-/* Take some more rows of functions into `above`, the chance that any passes, and into its `slope`. */
+/* Take more rows of functions into `above`, the chance that any passes, and into its `slope`. */
 GX_INLINE void gx_pass_rows(
     const float *means, const float *inverse_scales, int rows, float level, float sharpness,
     float *above, float *slope

@@ -52,7 +52,8 @@ GX_INLINE uint32_t gx_lane_bits(uint32_t s[4][GX_STREAMS], int i) {
 
 /* Box-Muller normals in single precision; count is a multiple of 2 * GX_STREAMS. */
 GX_DISPATCH static void gx_fill_normals(gx_random *random, float *out, int64_t count) {
-    static const float sine[] = {-1.f / 39916800, 1.f / 362880, -1.f / 5040, 1.f / 120, -1.f / 6, 1};
+    static const float sine[] = {
+        -1.f / 39916800, 1.f / 362880, -1.f / 5040, 1.f / 120, -1.f / 6, 1};
     static const float cosine[] = {
         1.f / 479001600, -1.f / 3628800, 1.f / 40320, -1.f / 720, 1.f / 24, -.5f, 1};
     uint32_t state[4][GX_STREAMS];

@@ -27,8 +27,8 @@ from .processes.marma import Marma as Marma
 from .processes.max_linear import MaxLinear as MaxLinear
 from .processes.smith import DiscreteSmith as DiscreteSmith
 from .processes.smith import Smith as Smith
-from .sampling.functionals import Functional as Functional
-from .sampling.functionals import Maximum as Maximum
-from .sampling.functionals import Mean as Mean
+from .sampling.areal.functionals import Functional as Functional
+from .sampling.areal.functionals import Maximum as Maximum
+from .sampling.areal.functionals import Mean as Mean
 
 __version__: str

@@ -52,3 +52,9 @@ def listing(items: Iterable[object], most: int = 10) -> str:
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def option(name: str, value: object = None) -> str:
+    """An option as Python and the command line spell it: "decimal=',' (--decimal)"."""
+    flag = "year-column" if name == "year" else name.replace("_", "-")
+    return f"{name}={'' if value is None else repr(value)} (--{flag})"

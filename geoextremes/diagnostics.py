@@ -14,7 +14,7 @@ from geoextremes._types import Floats, Ints, Seed
 from geoextremes.inference import empirical
 from geoextremes.inference.dependence import semivariogram
 from geoextremes.inference.sample import rank_probabilities
-from geoextremes.model.diagnostics_validation import Validation, cross_validate
+from geoextremes.model.cross_validation import Validation, cross_validate
 from geoextremes.model.event import naming_stations
 from geoextremes.model.fitted import Fit, check_fit
 from geoextremes.model.model import Model

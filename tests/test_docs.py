@@ -26,6 +26,11 @@ def test_page_runs(page, tmp_path, monkeypatch):
     assert names["gx"] is gx
 
 
+def test_the_api_page_lists_exactly_the_public_names():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^::: geoextremes\.(\w+)$", page, re.MULTILINE)) == dir(gx)
+
+
 def test_docstring_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = [module.name for module in pkgutil.walk_packages(gx.__path__, "geoextremes.")]

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from page import picture, table
 
 import geoextremes as gx
 
@@ -24,16 +25,6 @@ def sections(folder: Path, real_data: Path | None) -> str:
 
 def label(process: gx.BrownResnick, k: int) -> str:
     return f"{type(process).__name__}({process.range:g}, {process.smooth:g}), k = {k}"
-
-
-def picture(figure: Figure, folder: Path, name: str, text: str) -> str:
-    figure.savefig(folder / name, dpi=80)
-    return f"![{text}]({folder.name}/{name})"
-
-
-def table(header: list[str], *rows: list[object]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
 def storm_shares(model: gx.Model, event: pd.DataFrame, n: int) -> np.ndarray:

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
+from page import picture
 
 import geoextremes as gx
 
@@ -46,7 +47,7 @@ def figure_two(folder: Path) -> str:
 `Marma([0.7, 0.5, 0.3])`, observed at {OBSERVED} times, with {SAMPLES} conditional paths.
 The path is our own draw.
 
-{_picture(figure, folder, "mar3-forecast", "A MAR(3) path and its forecasts")}
+{picture(figure, folder, "mar3-forecast.png", "A MAR(3) path and its forecasts")}
 
 | | Published | Ours |
 |---|---|---|
@@ -112,7 +113,7 @@ def figure_three(folder: Path) -> str:
 {SAMPLES} conditional fields on a 100×100 grid over [−2, 2]², with Σ the identity. The paper's text
 does not list its seven observations, so ours are drawn from the model.
 
-{_picture(figure, folder, "discrete-smith-maps", "Conditional median and 95% quantile")}
+{picture(figure, folder, "discrete-smith-maps.png", "Conditional median and 95% quantile")}
 
 | | Published | Ours |
 |---|---|---|
@@ -124,9 +125,3 @@ does not list its seven observations, so ours are drawn from the model.
 
 def _line(name: str, numbers: np.ndarray | list[float], digits: int) -> str:
     return f"| {name} | " + " | ".join(f"{number:.{digits}f}" for number in numbers) + " |"
-
-
-def _picture(figure: Figure, folder: Path, name: str, caption: str) -> str:
-    folder.mkdir(parents=True, exist_ok=True)
-    figure.savefig(folder / f"{name}.png", dpi=90)
-    return f"![{caption}]({folder.name}/{name}.png)"

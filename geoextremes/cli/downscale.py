@@ -6,7 +6,8 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from geoextremes._errors import InputError
-from geoextremes.cli import common, output
+from geoextremes.cli import arguments, inputs, output
+from geoextremes.cli.maxima import BLOCK_OPTIONS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,22 +18,15 @@ if TYPE_CHECKING:
 
 HELP = "draw fields or quantile maps, given the cell means of a climate model"
 _FIELDS, _FIELDS_FOR_MAPS = 100, 400
-# Each of these goes to block_maxima under its own name, if it is given.
-_BLOCKS: dict[str, dict[str, Any]] = {
-    "start_month": {"type": int, "metavar": "M", "help": "first month of the year"},
-    "season": {"help": "part of the year, such as JJA; use that of the station maxima"},
-    "duration": {"metavar": "LENGTH", "help": "sliding totals, such as 3d, instead of days"},
-    "day_start": {"type": int, "metavar": "HOUR", "help": "the hour at which a day starts"},
-    "stamps": {"choices": ("start", "end"), "help": "which end of its step a time marks"},
-    "step": {"metavar": "LENGTH", "help": "spacing of the series, such as 1h or 7d"},
-}
+# The model settles the other options of block_maxima.
+_BLOCKS = ("start_month", "season", "duration", "day_start", "stamps", "step")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_cell_arguments(parser)
-    group = parser.add_argument_group("block maxima of the cells")
-    for name, settings in _BLOCKS.items():
-        group.add_argument(f"--{name.replace('_', '-')}", **settings)
+    group = parser.add_argument_group("block maxima of the cells (as those of the stations)")
+    for name in _BLOCKS:
+        group.add_argument(f"--{name.replace('_', '-')}", **BLOCK_OPTIONS[name])
     group = parser.add_argument_group("what to draw (by default an ensemble)")
     group.add_argument(
         "--year", type=_years, metavar="YEARS", help="2050, 2046-2050 or 2046,2050 (default: all)"
@@ -48,10 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--quantile", "--quantiles", type=float, nargs="+", metavar="Q", help="write these maps"
     )
-    common.add_grid_arguments(parser, points=False)
-    output.add_arguments(parser)
-    common.add_run_arguments(parser)
-    common.add_source_arguments(parser)
+    arguments.add_shared(parser, points=False)
 
 
 def _add_cell_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,9 +70,9 @@ def run(args: argparse.Namespace) -> None:
     output.check(args)
     if args.chunks or args.scheduler:
         raise InputError("A Markov chain cannot be cut into chunks. Drop --chunks and --scheduler.")
-    options, seed = common.options(args, 0), resolve_seed(args.seed)
-    source = common.read_source(args)
-    grid: Any = common.read_where(args, source)
+    options, seed = arguments.options(args, 0), resolve_seed(args.seed)
+    source = inputs.read_source(args)
+    grid: Any = inputs.read_where(args, source)
     series = _series(args.cells, args.year, grid, args)
     model = source.fitted(args)
     yearly = _cells(series, model, grid, args)
@@ -97,7 +88,7 @@ def run(args: argparse.Namespace) -> None:
         results[year] = _downscaled(model, grid, given, args, options)
         print(_summary(year, results[year].attrs), file=sys.stderr)
     result = _joined(results).assign_attrs(seed=seed if seed < 2**63 else str(seed))
-    output.write(result, args, common.stations_to_draw(model, next(iter(events.values()))))
+    output.write(result, args, inputs.stations_to_draw(model, next(iter(events.values()))))
 
 
 def _years(text: str) -> list[int]:
@@ -127,7 +118,8 @@ def _maxima(
 
     from geoextremes.geo import units
     from geoextremes.geo.block_tables import spell_years
-    from geoextremes.geo.maxima import block_maxima, time_dimension
+    from geoextremes.geo.calendars import time_dimension
+    from geoextremes.geo.maxima import block_maxima
 
     if (time := time_dimension(array)) is not None:
         stamps = array[time].dt.year.values
@@ -178,10 +170,10 @@ def _cells(
     }
 
 
-def _event(args: argparse.Namespace, source: common.Source, year: int | None) -> Any:
+def _event(args: argparse.Namespace, source: inputs.Source, year: int | None) -> Any:
     if args.given is None:
         return None
-    return common.read_event(argparse.Namespace(**vars(args) | {"year": year}), source)
+    return inputs.read_event(argparse.Namespace(**vars(args) | {"year": year}), source)
 
 
 def _downscaled(
@@ -195,15 +187,12 @@ def _downscaled(
 
 def _summary(year: int | None, attrs: dict[str, Any]) -> str:
     spell = "{:.2%}" if attrs["cell_error_is"] == "relative" else "{:.3g}"
-    misfits = [
-        f"{label} {spell.format(attrs[key])}, "
-        for key, label in (("cell_misfit", "misfit"), ("partial_cell_misfit", "in partial cells"))
-        if key in attrs
-    ]
+    places = {"cell_misfit": "", "partial_cell_misfit": " in partial cells"}
+    misfits = [spell.format(attrs[key]) + place for key, place in places.items() if key in attrs]
     return (
-        f"{year or 'Done'}: {attrs['cells']} cells, largest {''.join(misfits)}"
+        f"{year or 'Done'}: {attrs['cells']} cells, largest misfit {' and '.join(misfits)}, "
         f"effective size {attrs['effective_size']:.0f}, R-hat {attrs['rhat']:.2f}"
-    ).replace("largest in", "largest misfit in")
+    )
 
 
 def _joined(results: "dict[int | None, xr.DataArray]") -> "xr.DataArray":

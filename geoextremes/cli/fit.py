@@ -2,7 +2,7 @@
 
 import argparse
 
-from geoextremes.cli import fitting, output, reading
+from geoextremes.cli import arguments, fitting, output, reading
 
 HELP = "fit a model to a table of maxima, print its summary and save it"
 
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also print 95%% confidence intervals by this method",
     )
     parser.add_argument("--seed", type=int, help="reproduces the bootstrap")
-    parser.add_argument("--threads", type=int, help="by default OMP_NUM_THREADS, or all cores")
+    arguments.add_threads(parser)
     fitting.add_arguments(parser)
     fitting.add_layer_arguments(parser)
     reading.add_arguments(parser)

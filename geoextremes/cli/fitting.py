@@ -1,11 +1,11 @@
 """The options of every command that fits a model."""
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geoextremes._errors import InputError
 from geoextremes.cli import reading
+from geoextremes.cli.pairs import pairs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,10 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--fixed",
-        type=_held,
-        action="append",
-        metavar="NAME=VALUE",
         help="hold a parameter, such as smooth=1; may be repeated",
+        **pairs("NAME=NUMBER", float),
     )
     add("--max-distance", type=float, metavar="KM", help="leave out pairs farther apart")
     add("--min-years", type=int, default=5, metavar="N", help="leave out shorter records")
@@ -64,19 +62,12 @@ def add_layer_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("covariates that the table lacks").add_argument
     add("--dem", metavar="FILE", help="raster from which to read the stations' altitude")
     add("--dem-crs", metavar="CRS", help="the DEM's CRS, if its file lacks one")
-    add(
-        "--layer",
-        type=_layer,
-        action="append",
-        default=[],
-        metavar="NAME=FILE",
-        help="raster of a further covariate; may be repeated",
-    )
+    add("--layer", help="raster of a further covariate; may be repeated", **pairs("NAME=FILE"))
 
 
 def read_table(args: argparse.Namespace) -> "pd.DataFrame":
     """The input of a command that needs the data, for which a saved model will not do."""
-    if any(Path(name).suffix.lower() == ".json" for name in args.input):
+    if any(map(reading.is_model, args.input)):
         raise InputError(
             "A .json input is taken for a saved model, which holds no data. Give the table of "
             "maxima, with the options that describe the model."
@@ -86,24 +77,28 @@ def read_table(args: argparse.Namespace) -> "pd.DataFrame":
 
 def fit(table: "pd.DataFrame", args: argparse.Namespace) -> "Fit":
     """Fit the model that the options describe."""
-    from geoextremes.geo.crs import parse_crs
     from geoextremes.model import fitting
 
-    fixed = dict(args.fixed or [])
-    if len(fixed) < len(args.fixed or []):
+    fixed = dict(args.fixed)
+    if len(fixed) < len(args.fixed):
         raise InputError("--fixed names one parameter twice. Give each once.")
-    # A geographic --crs describes the file, and is no CRS to measure distance in.
-    crs = args.crs if args.crs and parse_crs(args.crs).is_projected else None
     return fitting.fit(
         table,
         None if args.process == "none" else args.process,
-        crs=crs,
+        crs=projection(args),
         grid=_grid(table, args),
         fixed=fixed,
         minima=args.minima or None,
         threads=args.threads,
         **{name: getattr(args, name) for name in _PASSED.split()},
     )
+
+
+def projection(args: argparse.Namespace) -> str | None:
+    """A geographic --crs describes the file, and is no CRS to measure distance in."""
+    from geoextremes.geo.crs import parse_crs
+
+    return args.crs if args.crs and parse_crs(args.crs).is_projected else None
 
 
 def _grid(table: "pd.DataFrame", args: argparse.Namespace) -> "Grid | None":
@@ -119,18 +114,3 @@ def _grid(table: "pd.DataFrame", args: argparse.Namespace) -> "Grid | None":
     name = next(iter(wanted))
     crs = args.dem_crs if wanted[name] == args.dem else None
     return Grid.from_raster(wanted.pop(name), name=name, crs=crs).with_layers(**wanted)
-
-
-def _layer(text: str) -> tuple[str, str]:
-    name, _, file = text.partition("=")
-    if not (name.strip() and file):
-        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=FILE")
-    return name.strip(), file
-
-
-def _held(text: str) -> tuple[str, float]:
-    name, _, value = text.rpartition("=")
-    try:
-        return name.strip(), float(value)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=NUMBER") from None

@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from geoextremes._errors import InputError
-from geoextremes.cli import common, output
+from geoextremes.cli import arguments, inputs, output
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,23 +36,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--confidence", type=float, metavar="P", help="map the return levels' confidence interval"
     )
     group.add_argument("--draws", type=int, metavar="N", help="Monte Carlo effort, given an event")
-    common.add_event_arguments(parser)
-    common.add_grid_arguments(parser)
-    output.add_arguments(parser)
-    common.add_run_arguments(parser)
-    common.add_source_arguments(parser)
+    arguments.add_event(parser)
+    arguments.add_shared(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     _check(args)
     output.check(args)
-    options = common.options(args, _TILE)
-    source = common.read_source(args)
-    event, where = common.read_event(args, source), common.read_where(args, source)
+    options = arguments.options(args, _TILE)
+    source = inputs.read_source(args)
+    event, where = inputs.read_event(args, source), inputs.read_where(args, source)
     with output.cluster(args.scheduler):
         model = source.fitted(args)
         result = _maps(model, where, event, args, options)
-        output.write(result, args, common.stations_to_draw(model, event))
+        output.write(result, args, inputs.stations_to_draw(model, event))
 
 
 def _check(args: argparse.Namespace) -> None:

@@ -11,7 +11,7 @@ from geoextremes.cli import reading
 HELP = "turn daily or hourly station files into a table of annual or seasonal maxima"
 
 # Each of these goes to block_maxima under its own name, if it is given.
-_OPTIONS: dict[str, dict[str, Any]] = {
+BLOCK_OPTIONS: dict[str, dict[str, Any]] = {
     "start_month": {"type": int, "metavar": "M", "help": "first month of the year, 10 for October"},
     "season": {"help": "part of the year, such as JJA, Nov-Mar or 11-3"},
     "minima": {"action": "store_true", "help": "take the smallest values"},
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", nargs="+", help="station files, or a folder of them")
     parser.add_argument("--out", metavar="FILE", help="CSV to write; by default standard output")
     group = parser.add_argument_group("blocks")
-    for name, settings in _OPTIONS.items():
+    for name, settings in BLOCK_OPTIONS.items():
         group.add_argument(f"--{name.replace('_', '-')}", default=None, **settings)
     reading.add_arguments(parser)
 
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
     from geoextremes.geo.writing import print_table, write_table
 
     _check_out(args)
-    options = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
+    options = {name: value for name in BLOCK_OPTIONS if (value := getattr(args, name)) is not None}
     args.explain = True
     table = reading.read(args.input, args)
     if "year" not in table:

@@ -19,7 +19,7 @@ _GEOTIFF = (".tif", ".tiff")
 _FOR_GRIDS = (*_GEOTIFF, ".nc", ".zarr")
 _FOR_POINTS = (".csv", ".nc", ".zarr")
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
-_INPUTS = ("input", "given", "dem", "points", "locations", "cells")
+_INPUTS = ("input", "given", "dem", "points", "locations", "cells", "reference")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -92,7 +92,7 @@ def write(
         _write(result, args.out, args.cog)
         print(f"Wrote {args.out}")
     if args.plot is not None:
-        from geoextremes.plot.panels import maps, save
+        from geoextremes.plot._panels import maps, save
 
         if result.chunks is not None and args.out is not None and not args.points:
             result = _read_back(result, args.out)
@@ -119,7 +119,7 @@ def _read_back(result: "xr.DataArray", name: str) -> "xr.DataArray":
     import rasterio
     import xarray as xr
 
-    from geoextremes.plot.panels import preview
+    from geoextremes.plot._panels import preview
 
     shown = preview(result)
     if _suffix(name) not in _GEOTIFF:

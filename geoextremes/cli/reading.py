@@ -5,6 +5,8 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from geoextremes.cli.pairs import pairs
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -45,16 +47,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, settings in _OPTIONS.items():
         group.add_argument(f"--{name.replace('_', '-')}", **settings)
     group.add_argument(
-        "--where",
-        type=_selection,
-        action="append",
-        default=[],
-        metavar="COLUMN=VALUE",
-        help="keep only these rows; may be repeated",
+        "--where", help="keep only these rows; may be repeated", **pairs("COLUMN=VALUE")
     )
     for role in _COLUMNS:
         group.add_argument(f"--{role}", metavar="COLUMN", help=f"the column that holds {role}")
     group.add_argument("--year-column", metavar="COLUMN", help="the column that holds the year")
+
+
+def is_model(name: str) -> bool:
+    """Whether an input is taken for a saved model."""
+    return name.lower().endswith(".json")
 
 
 def read(paths: str | Sequence[str], args: argparse.Namespace) -> "pd.DataFrame":
@@ -72,7 +74,7 @@ def read_given(path: str, args: argparse.Namespace) -> "pd.DataFrame":
     """The values of an event. Beside a saved model, the reader's options all describe this file."""
     from geoextremes.geo.stations import read_stations
 
-    if all(name.lower().endswith(".json") for name in args.input):
+    if all(map(is_model, args.input)):
         return read(path, args)
     shared = {name: getattr(args, name) for name in ("crs", "locations", "merge_colocated")}
     event = read_stations(path, **shared)
@@ -92,10 +94,3 @@ def _explained(table: "pd.DataFrame", args: argparse.Namespace) -> "pd.DataFrame
     if args.explain:
         print(table.attrs["reading"], file=sys.stderr)
     return table
-
-
-def _selection(text: str) -> tuple[str, str]:
-    column, sign, value = text.partition("=")
-    if not (column and sign):
-        raise argparse.ArgumentTypeError(f"{text!r} is not of the form COLUMN=VALUE")
-    return column, value

@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from geoextremes.cli import fitting, output, reading
+from geoextremes.cli import arguments, fitting, output, reading
 
 HELP = "fit a model and write its diagnostics as one HTML page"
 
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--neighbours", type=int, default=12, metavar="N", help="stations to predict each from")
     add("--seed", type=int, help="reproduces the page; printed on it")
-    add("--threads", type=int, help="by default OMP_NUM_THREADS, or all cores")
+    arguments.add_threads(parser)
     fitting.add_arguments(parser)
     fitting.add_layer_arguments(parser)
     reading.add_arguments(parser)
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from geoextremes._checks import check_count
-    from geoextremes.plot.report_page import report
+    from geoextremes.plot._report import report
 
     output.check_path("--out", args.out, (".html", ".htm"), args)
     check_count("--cases", args.cases, 0)

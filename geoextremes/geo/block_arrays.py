@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geoextremes._checks import check_memory
-from geoextremes._errors import InputError, warn
+from geoextremes._errors import InputError, option, warn
 from geoextremes._types import Floats, Ints
 from geoextremes.geo.block_tables import spell_years
 from geoextremes.geo.blocks import Blocks, Planner
 from geoextremes.geo.calendars import DAY, time_dimension, to_seconds
-from geoextremes.geo.reading.request import option
 
 if TYPE_CHECKING:
     import xarray as xr

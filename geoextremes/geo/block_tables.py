@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoextremes._errors import InputError, listing, warn
+from geoextremes._errors import InputError, listing, option, warn
 from geoextremes._types import Floats, Ints
 from geoextremes.geo.blocks import Planner
 from geoextremes.geo.calendars import to_seconds
 from geoextremes.geo.reading.aliases import is_auxiliary
 from geoextremes.geo.reading.checks import report_implausible
 from geoextremes.geo.reading.dates import wall_times
-from geoextremes.geo.reading.request import option
 
 _ABOUT_STATION = ("station", "name", "lon", "lat", "x", "y", "altitude")
 

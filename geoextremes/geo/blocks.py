@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from geoextremes._checks import check_count
-from geoextremes._errors import InputError
+from geoextremes._errors import InputError, option
 from geoextremes._types import Floats, Ints
 from geoextremes.geo import units
 from geoextremes.geo.calendars import DAY, Months, spell_length
 from geoextremes.geo.reading.aliases import month_of
-from geoextremes.geo.reading.request import option
 
 _INITIALS = "JFMAMJJASOND"
 

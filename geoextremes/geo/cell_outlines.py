@@ -13,8 +13,7 @@ from pyproj.exceptions import CRSError
 
 from geoextremes._errors import InputError, listing
 from geoextremes._types import Floats
-from geoextremes.geo.crs import WGS84, km_per_unit, parse_crs
-from geoextremes.geo.overlap import unwrapped
+from geoextremes.geo.crs import WGS84, km_per_unit, parse_crs, unwrapped
 
 # Names and standard names of the y and x coordinates, in the order in which they are tried.
 _ROTATED = ("rlat", "grid_latitude"), ("rlon", "grid_longitude")

@@ -96,7 +96,7 @@ def project(x: Floats, y: Floats, source: CRS, crs: CRS) -> dict[str, Floats]:
     east, north = transform(x, y, source, crs)
     lon, lat = transform(x, y, source, WGS84)
     km = km_per_unit(crs)
-    return {"x": east * km, "y": north * km, "lon": _near(lon, _meridian(crs)), "lat": lat}
+    return {"x": east * km, "y": north * km, "lon": unwrapped(lon, _meridian(crs)), "lat": lat}
 
 
 def transform(x: Floats, y: Floats, source: CRS, target: CRS) -> tuple[Floats, Floats]:
@@ -189,13 +189,13 @@ def _centred_on(lon: Floats, lat: Floats) -> CRS:
     """Lambert's azimuthal projection: lengths are true within 0.3% up to 1,000 km from here."""
     if not len(lon):
         raise InputError("The table has no rows. Give at least one station.")
-    lon = _near(lon, lon[0])
-    middle = _near((lon.min() + lon.max()) / 2, 0.0), (lat.min() + lat.max()) / 2
+    lon = unwrapped(lon, lon[0])
+    middle = unwrapped((lon.min() + lon.max()) / 2, 0.0), (lat.min() + lat.max()) / 2
     crs = CRS("+proj=laea +lon_0={:.2f} +lat_0={:.2f} +datum=WGS84 +units=m".format(*middle))
     return CRS.from_json_dict(crs.to_json_dict() | {"name": "Local Lambert azimuthal"})
 
 
-def _near(lon: Any, centre: float) -> Floats:
+def unwrapped(lon: Any, centre: Floats | float) -> Floats:
     """Longitudes within 180° of `centre`, so that a region on the antimeridian has no jump."""
     with np.errstate(invalid="ignore"):
         return lon - 360 * np.round((lon - centre) / 360)
@@ -213,7 +213,7 @@ def _beyond(crs: CRS, lon: Floats, lat: Floats) -> Bools:
     if area is None:
         return np.zeros(len(lon), bool)
     width, height = (area.east - area.west) % 360 or 360, area.north - area.south
-    across = np.abs(_near(lon - area.west - width / 2, 0.0)) - width / 2
+    across = np.abs(unwrapped(lon - area.west - width / 2, 0.0)) - width / 2
     along = np.maximum(area.south - lat, lat - area.north)
     # Countries stretch one tall, narrow UTM zone over several of its neighbours.
     near = (across <= np.clip(height, 2, 15)) & (along <= 2)

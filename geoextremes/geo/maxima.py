@@ -9,22 +9,12 @@ from typing import Any
 import pandas as pd
 
 from geoextremes._checks import check_choice, check_count, check_number
-from geoextremes._errors import InputError, warn
+from geoextremes._errors import InputError, option, warn
 from geoextremes._types import Ints
 from geoextremes.geo.block_arrays import array_maxima
 from geoextremes.geo.block_tables import table_maxima
 from geoextremes.geo.blocks import Blocks, parse_season
-from geoextremes.geo.calendars import (
-    DAY,
-    HOUR,
-    Months,
-    infer_step,
-    parse_length,
-    time_dimension,
-)
-from geoextremes.geo.reading.request import option
-
-__all__ = ["block_maxima", "time_dimension"]
+from geoextremes.geo.calendars import DAY, HOUR, Months, infer_step, parse_length
 
 
 def block_maxima(

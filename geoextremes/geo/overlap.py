@@ -8,16 +8,11 @@ from scipy import sparse
 
 from geoextremes._errors import InputError
 from geoextremes._types import Bools, Floats
-from geoextremes.geo.crs import transform
+from geoextremes.geo.crs import transform, unwrapped
 from geoextremes.geo.grid import Grid
 
 # Less of a pixel than this is a rounding error along an edge.
 _SLIVER = 1e-6
-
-
-def unwrapped(longitudes: Floats, centre: Floats | float) -> Floats:
-    """The same longitudes, within half a turn of `centre`."""
-    return longitudes - 360 * np.round((longitudes - centre) / 360)
 
 
 class Footprint:

@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 
 from geoextremes._checks import check_choice, check_count, check_memory
-from geoextremes._errors import InputError, listing, warn
+from geoextremes._errors import InputError, listing, option
 from geoextremes.geo.crs import parse_crs
 from geoextremes.geo.reading import checks, places
 from geoextremes.geo.reading.formats import open_sheet
+from geoextremes.geo.reading.locations import read_locations
 from geoextremes.geo.reading.numbers import as_text, labels
-from geoextremes.geo.reading.request import Request, option
-from geoextremes.geo.reading.roles import PLACE_ROLES
+from geoextremes.geo.reading.request import Request
 from geoextremes.geo.reading.source import SPLIT_IT, expand
 from geoextremes.geo.reading.tidy import tidy
 from geoextremes.geo.units import convert, customary, normalise
@@ -131,7 +131,7 @@ def read_stations(
     table = _read_files(expand(path), request, listed, to_units, notes)
     is_precipitation = table.attrs.pop("precipitation", False)
     table = checks.without_duplicates(table, duplicates)
-    table = _place(table, listed, crs, merge_colocated)
+    table = places.place(table, listed, crs, merge_colocated)
     checks.report_implausible(table, is_precipitation)
     return _finish(table, [*notes, _summary(table)])
 
@@ -179,7 +179,7 @@ def _read_locations(
     for origin in expand(locations):
         with _blaming(origin):
             sheet = open_sheet(origin, request)
-            parts.append(places.read_locations(sheet, request, need_ids))
+            parts.append(read_locations(sheet, request, need_ids))
         notes.append(f"{_name(origin)}: {'; '.join(sheet.notes)}.")
     return _joined(parts)
 
@@ -250,47 +250,6 @@ def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     for name in {"station", "name"} & set(table):
         table[name] = labels(table[name])
     table.attrs = parts[0].attrs
-    return table
-
-
-def _place(table: pd.DataFrame, listed: pd.DataFrame | None, crs: Any, merge: bool) -> pd.DataFrame:
-    """The table with one checked position for each station."""
-    stations = places.per_station(table, [role for role in PLACE_ROLES if role in table])
-    stated = table.attrs.pop("crs", None)
-    if listed is not None:
-        found = places.look_up(stations.index, listed)
-        stations = found.drop(columns=set(found) & set(table) - set(stations)).combine_first(
-            stations
-        )
-        stated = listed.attrs.get("crs", stated)
-    if "x" in stations and (crs := stated if crs is None else crs) is not None:
-        stations = places.with_degrees(stations, crs)
-        table.attrs["crs"] = parse_crs(crs).to_string()
-    if "lon" in stations:
-        places.check_degrees(stations)
-        stations["lon"] = stations["lon"].mask(stations["lon"] > 180, stations["lon"] - 360)
-    if pair := ["lon", "lat"] if "lon" in stations else ["x", "y"] if "x" in stations else []:
-        if (lost := stations[pair].isna().any(axis=1)).any():
-            cause = (
-                "have no coordinates" if listed is None else "are not placed by the locations file"
-            )
-            warn(f"{lost.sum()} of {len(lost)} stations {cause}: {listing(stations.index[lost])}.")
-        table = _settle_colocated(table, places.colocated(stations), merge)
-    codes = table["station"].cat.codes.to_numpy()
-    stations = stations.reindex(table["station"].cat.categories)
-    for name in stations:
-        table[name] = stations[name].array.take(codes)
-    return table
-
-
-def _settle_colocated(table: pd.DataFrame, groups: list[list[str]], merge: bool) -> pd.DataFrame:
-    if groups and merge:
-        return checks.merge_stations(table, groups)
-    if groups:
-        warn(
-            f"Some stations stand at one place: {listing(' and '.join(group) for group in groups)}."
-            f" A fit needs them apart; {option('merge_colocated', True)} joins their records."
-        )
     return table
 
 

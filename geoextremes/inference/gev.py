@@ -51,8 +51,3 @@ class GEV:
         """Values in data units."""
         with np.errstate(divide="ignore"):
             return self.from_gumbel(np.log(np.asarray(z, dtype=np.float64)))
-
-    def slope(self, z: ArrayLike) -> Floats:
-        """The derivative of the value in log z."""
-        with np.errstate(divide="ignore", over="ignore"):
-            return self.signed_scale * np.asarray(z, dtype=np.float64) ** self.shape

@@ -16,10 +16,10 @@ from geoextremes.geo.grid import Grid
 from geoextremes.inference.gev import GEV
 from geoextremes.model.areal_mapping import mapped
 from geoextremes.processes.base import SpatialProcess
-from geoextremes.sampling.areal import functional_sampler
-from geoextremes.sampling.areal_chains import StoredFields
-from geoextremes.sampling.cells import cells_sampler
-from geoextremes.sampling.cells_windows import SIGNS, OneRow, Windows
+from geoextremes.sampling.areal.ensembles import StoredFields
+from geoextremes.sampling.areal.many_conditions import cells_sampler
+from geoextremes.sampling.areal.one_condition import functional_sampler
+from geoextremes.sampling.areal.windows import SIGNS, OneRow, Windows
 from geoextremes.sampling.contracts import FieldSampler
 
 # How far, in log z, the unseen part of a cell may lie from the part on the grid.

@@ -14,8 +14,7 @@ from geoextremes._types import Floats
 from geoextremes.geo import units as unit_names
 from geoextremes.geo.crs import check_distinct, covariate, locate, name_rows, numbers, row_names
 from geoextremes.inference.margins import TrendSurfaces
-
-MOST_STATIONS = 5000
+from geoextremes.sampling.stations import MOST_STATIONS
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Matplotlib pictures of results and diagnostics."""
 
-from geoextremes.plot.diagnostics import (
+from geoextremes.plot._diagnostics import (
     concurrence,
     cross_validate,
     extremal_coefficients,
@@ -8,8 +8,8 @@ from geoextremes.plot.diagnostics import (
     group_maxima,
     storms,
 )
-from geoextremes.plot.panels import maps
-from geoextremes.plot.report_page import report
+from geoextremes.plot._panels import maps
+from geoextremes.plot._report import report
 
 __all__ = [
     "concurrence",

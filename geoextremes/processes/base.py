@@ -10,11 +10,11 @@ from geoextremes._checks import as_floats, check_count, check_memory
 from geoextremes._errors import InputError
 from geoextremes._runtime import resolve_seed, resolve_threads
 from geoextremes._types import Floats, Ints, Seed
-from geoextremes.sampling.areal import functional_sampler
+from geoextremes.sampling.areal.functionals import Functional
+from geoextremes.sampling.areal.one_condition import functional_sampler
 from geoextremes.sampling.cdf import conditional_cdf, joint_cdf
 from geoextremes.sampling.contracts import FieldSampler, PointwiseLaw
 from geoextremes.sampling.fields import ConditionalFields, ExactFields
-from geoextremes.sampling.functionals import Functional
 from geoextremes.sampling.partitions import Partitions, draw_partitions
 from geoextremes.sampling.pointwise import PointwiseFormula
 from geoextremes.sampling.sites import as_levels, as_sites, as_stations

@@ -13,10 +13,10 @@ from geoextremes._checks import as_floats, check_count, check_memory, check_numb
 from geoextremes._errors import InputError, listing
 from geoextremes._runtime import resolve_seed, resolve_threads
 from geoextremes._types import Floats, Ints, Seed
-from geoextremes.processes.max_linear import MaxLinearProcess, as_integers, check_tolerance
+from geoextremes.processes.max_linear_base import MaxLinearProcess, as_integers, check_tolerance
 from geoextremes.processes.timeline import Timeline
-from geoextremes.sampling.max_linear import MaxLinearFields, Pins
-from geoextremes.sampling.max_linear_factors import Loadings
+from geoextremes.sampling.max_linear.factors import Loadings
+from geoextremes.sampling.max_linear.fields import MaxLinearFields, Pins
 
 MOST_WEIGHTS = 1_000_000
 

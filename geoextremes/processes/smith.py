@@ -14,11 +14,12 @@ from geoextremes._errors import InputError
 from geoextremes._types import Attrs, Floats
 from geoextremes.processes.base import Observations, SpatialProcess
 from geoextremes.processes.correlations import PowerVariogram
-from geoextremes.processes.max_linear import MaxLinear, MaxLinearProcess, check_tolerance
+from geoextremes.processes.max_linear import MaxLinear
+from geoextremes.processes.max_linear_base import MaxLinearProcess, check_tolerance
 from geoextremes.sampling.contracts import FieldSampler, PointwiseLaw
-from geoextremes.sampling.max_linear_factors import Loadings
-from geoextremes.sampling.max_linear_maps import StormMaps
-from geoextremes.sampling.max_linear_storms import Mesh, StormCondition, StormFields
+from geoextremes.sampling.max_linear.factors import Loadings
+from geoextremes.sampling.max_linear.maps import StormMaps
+from geoextremes.sampling.max_linear.storms import Mesh, StormCondition, StormFields
 from geoextremes.sampling.sites import as_sites, as_stations
 from geoextremes.sampling.spectral import Spectral
 

@@ -19,7 +19,7 @@ from geoextremes.sampling.variogram import Table, as_axes, table_of
 # Up to here fields are exact, at a peak of about 1.5 GB.
 MOST_DENSE = 12_000
 # Errors at the coarse sites reach far, so the first eighth get more parents.
-COARSE_PARENTS, FINE_PARENTS = 64, 20
+COARSE_PARENTS, FINE_PARENTS = 64, 28
 MOST_THETA_ERROR = 0.01
 
 

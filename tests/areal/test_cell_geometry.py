@@ -198,6 +198,15 @@ def test_the_command_maps_quantiles(series, tmp_path, capsys):
     assert "no complete block in 2052" in capsys.readouterr().err
 
 
+def test_the_command_does_not_overwrite_the_reference_run(series, tmp_path, capsys):
+    past = tmp_path / "past.nc"
+    past.write_bytes(series[0].read_bytes())
+    options = ["--cells", series[0], "--reference", past, "--year", 2051, "-n", 4, "--out", past]
+    assert downscale(tmp_path, (-1, 50, 1, 52), 4, *options) == 2
+    assert "would overwrite an input" in capsys.readouterr().err
+    assert past.read_bytes() == series[0].read_bytes()
+
+
 def test_a_climate_model_runs_from_netcdf_to_geotiff(real_data, tmp_path):
     source = real_data / "grids" / "cmip3_pr_ECHO-G_day_360day_2046-2065.nc"
     options = ["--cells", source, "--variable", "pr", "--year", 2046, "-n", 10]

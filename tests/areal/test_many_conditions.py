@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import stats
 
 import geoextremes as gx
-from geoextremes.sampling import cells, cells_patchwork
+from geoextremes.sampling.areal import many_conditions, patchwork
 
 CRS, WEST, SOUTH = 32632, 500_000, 5_200_000
 GRID = gx.Grid.from_bounds((WEST, SOUTH, WEST + 6000, SOUTH + 1000), 1000, CRS)
@@ -79,14 +79,14 @@ def test_cells_agree_with_rejection(free, name, values):
 
 
 def test_the_comparison_fails_with_a_wrong_prior(free, monkeypatch):
-    set_prior = cells_patchwork.Patchwork._set_prior
+    set_prior = patchwork.Patchwork._set_prior
 
     def too_stiff(self, storms):
         set_prior(self, storms)
         self.pulls = 2 * self.pulls
 
-    monkeypatch.setattr(cells_patchwork.Patchwork, "_set_prior", too_stiff)
-    monkeypatch.setattr(cells_patchwork, "_LEAST_PATCH_SITES", 1)
+    monkeypatch.setattr(patchwork.Patchwork, "_set_prior", too_stiff)
+    monkeypatch.setattr(patchwork, "_LEAST_PATCH_SITES", 1)
     fields = draw(model(), N, halves((30, 48), 0.08))
     assert distance(fields, inside(free["brown-resnick"], (30, 48), 0.08)) > 0.08
 
@@ -186,7 +186,7 @@ def test_the_spread_in_a_cell_agrees_with_rejection(study):
 
 @pytest.mark.parametrize("side", [1, 2, 4])
 def test_the_truth_ranks_uniformly(study, side, monkeypatch):
-    monkeypatch.setattr(cells, "MOST_THINNING", 1)
+    monkeypatch.setattr(many_conditions, "MOST_THINNING", 1)
     ranks, scores, _ = study["study"](side, 10, seed=1)
     assert min(study["uniformity"](ranks[:, 0])) > 0.005
     assert scores[:, 0].mean() < scores[:, 2].mean()

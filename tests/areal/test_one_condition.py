@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import geoextremes as gx
-from geoextremes.sampling import areal_completion
+from geoextremes.sampling.areal import completion
 
 LINE = np.array([0.0, 1.0, 2.5, 4.0])
 COEFFICIENTS = np.array([[1, 0.4, 0.1], [0.5, 0.9, 0.2], [0.1, 0.6, 0.7], [0, 0.2, 1.0]])
@@ -62,7 +62,7 @@ def test_the_comparison_fails_when_fields_are_only_rescaled(free, monkeypatch):
     def rescaled(condition, alpha, rng, base, storms):
         return base * condition.value / base.mean(axis=1, keepdims=True), np.zeros(len(base))
 
-    monkeypatch.setattr(areal_completion, "_solved", rescaled)
+    monkeypatch.setattr(completion, "_solved", rescaled)
     value, kept = near_value(free["brown-resnick"], lambda z: z.mean(axis=1), 0.95, 0.1)
     assert distance(gx.BrownResnick(2, 1).simulate(LINE, N, gx.Mean(value), seed=4), kept) > 0.14
 
@@ -108,7 +108,7 @@ def test_a_small_max_linear_model_uses_the_ratios():
 
 
 def test_a_poor_chain_warns(monkeypatch):
-    monkeypatch.setattr(areal_completion, "_MOST_THINNING", 1)
+    monkeypatch.setattr(completion, "_MOST_THINNING", 1)
     with pytest.warns(gx.ConvergenceWarning, match="mix poorly"):
         gx.BrownResnick(2, 1).simulate(LINE, 200, gx.Mean(0.25), seed=1)
 

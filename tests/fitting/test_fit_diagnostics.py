@@ -11,7 +11,7 @@ from geoextremes import diagnostics
 from geoextremes.cli.main import main
 from geoextremes.inference import empirical
 from geoextremes.inference.kriging import Kriging
-from geoextremes.model.diagnostics_validation import _LEVELS, _judge
+from geoextremes.model.cross_validation import _LEVELS, _judge
 
 TRUTH = {"range": 30, "smooth": 1, "loc": 30, "loc_x": 0.1, "scale": 10, "shape": 0.15}
 

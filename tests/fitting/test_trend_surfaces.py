@@ -22,8 +22,6 @@ def test_gev_agrees_with_scipy(shape, minima):
     values = sign * stats.genextreme(-shape, sign * 20, 3).ppf(np.exp(-1 / z))
     np.testing.assert_allclose(gev.from_frechet(z), values, atol=1e-8)
     np.testing.assert_allclose(gev.to_frechet(values), z, rtol=1e-8)
-    rise = gev.from_frechet(z * np.exp(1e-5)) - gev.from_frechet(z * np.exp(-1e-5))
-    np.testing.assert_allclose(gev.slope(z), rise / 2e-5, rtol=1e-6)
 
 
 def test_gev_beyond_its_support_and_without_a_scale():

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 import geoextremes as gx
-from geoextremes.sampling.max_linear_factors import FrechetLaw
+from geoextremes.sampling.max_linear.factors import FrechetLaw
 
 TRIANGLE = gx.MaxLinear(np.tril(np.ones((3, 3))))
 ROWS = [0, 1, 2]

@@ -38,6 +38,15 @@ def test_probability_and_its_error_estimate(size, dof):
     assert value[0] == pytest.approx(by_quadrature(upper, 0.6, dof), abs=5 * error[0] + 1e-6)
 
 
+@pytest.mark.parametrize("bound", [2.0, 0.0, -2.0, -4.0, -5.0, -6.0, -9.0])
+@pytest.mark.parametrize("rho", [0.05, 0.5])
+def test_six_digits_on_both_sides_of_the_change_of_precision(bound, rho):
+    upper = bound + np.array([0, 0.5, 1])
+    value, error = log_orthants(equicorrelated(3, rho), upper, 0, 1e-7)
+    assert error[0] < 1e-6
+    assert value[0] == pytest.approx(by_quadrature(upper, rho), abs=5e-6)
+
+
 @pytest.mark.parametrize(("bound", "dof"), [(-23, 0), (-50, 0), (-1e5, 50)])
 def test_tiny_probabilities_are_no_zeros(bound, dof):
     upper = np.full(10, float(bound))

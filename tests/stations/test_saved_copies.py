@@ -71,6 +71,7 @@ SILENT_COPIES = {
     "no last line end": MAXIMA.rstrip(),
     "gzip": gzip.compress(MAXIMA.encode()),
     "bzip2": bz2.compress(MAXIMA.encode()),
+    "bzip2, fastest": bz2.compress(MAXIMA.encode(), 1),
     "zip": zipped(data=MAXIMA),
     "xlsx": workbook(
         notes=[["Read me"]], data=[["Rainfall"], [], list(CLEAN), *CLEAN.to_numpy().tolist()]

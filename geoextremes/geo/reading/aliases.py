@@ -160,3 +160,9 @@ def year_of(name: str) -> int | None:
 def month_of(word: str) -> int | None:
     """The number of a month named in a western European language."""
     return next((n for n, start in enumerate(_MONTHS, 1) if re.match(start, key(word))), None)
+
+
+def role_name(name: object) -> str | None:
+    """The role that a name suggests."""
+    found = role_of(str(name))
+    return found[0] if found else None

@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from geoextremes._errors import InputError, listing, warn
+from geoextremes._errors import InputError, listing, option, warn
 from geoextremes._types import Bools, Ints
 from geoextremes.geo import units
 from geoextremes.geo.reading.numbers import without_unused
-from geoextremes.geo.reading.request import option
 
 DUPLICATES = ("error", "first", "last", "max", "min", "mean")
 # A little past the world records.

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geoextremes._errors import InputError, warn
+from geoextremes._errors import InputError, option, warn
 from geoextremes._types import Floats, Ints
 from geoextremes.geo.reading.aliases import month_of
 from geoextremes.geo.reading.numbers import MISSING, distinct
-from geoextremes.geo.reading.request import Request, Sheet, option
+from geoextremes.geo.reading.request import Request
+from geoextremes.geo.reading.sheet import Sheet
 
 Times = NDArray[np.datetime64]
 NO_TIME = np.datetime64("NaT", "s")

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby, pairwise
 
-from geoextremes._errors import InputError
+from geoextremes._errors import InputError, option
 from geoextremes.geo.reading import aliases
-from geoextremes.geo.reading.request import Request, option
+from geoextremes.geo.reading.request import Request
 from geoextremes.geo.units import recognise
 
 SAMPLE_LINES = 500

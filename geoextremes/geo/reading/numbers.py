@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoextremes._errors import InputError
+from geoextremes._errors import InputError, option
 from geoextremes._types import Bools, Floats, Ints
-from geoextremes.geo.reading.request import Request, Sheet, option
+from geoextremes.geo.reading.request import Request
+from geoextremes.geo.reading.sheet import Sheet
 from geoextremes.geo.units import recognise
 
 MISSING = re.compile(

@@ -1,7 +1,5 @@
-"""Where the stations are: the locations file, projection, and the checks of coordinates."""
+"""One checked position for each station."""
 
-import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,102 +8,53 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from geoextremes._errors import InputError, listing, warn
+from geoextremes._errors import InputError, listing, option, warn
 from geoextremes._types import Bools, Floats
 from geoextremes.geo.crs import SAME_PLACE_KM, WGS84, locate, parse_crs, transform
-from geoextremes.geo.reading import aliases, rows
-from geoextremes.geo.reading.numbers import labels
-from geoextremes.geo.reading.request import Request, Sheet, option
-from geoextremes.geo.reading.roles import PLACE_ROLES, assign_roles, describe, find_column
-from geoextremes.geo.reading.tidy import about_stations, constant, other_columns
+from geoextremes.geo.reading import checks, locations
+from geoextremes.geo.reading.roles import PLACE_ROLES
 
 _EARTH_RADIUS_KM = 6371.0
 
 
-def read_locations(sheet: Sheet, request: Request, need_ids: bool) -> pd.DataFrame:
-    """A list of stations: ids, names, coordinates and other columns."""
-    if not sheet.has_header:
-        raise InputError("it has no header. Add one, such as station,lon,lat,altitude.")
-    rows.drop_clutter(sheet)
-    asked = {r: n for r, n in request.roles.items() if r != "station" or find_column(sheet, n)}
-    roles = assign_roles(sheet, replace(request, roles=asked))
-    if not {"lon", "x"} & set(roles):
-        raise InputError(
-            f"none of its columns ({listing(map(repr, sheet.cells), 30)}) are known as "
-            f"coordinates. Name them with {option('lon')} and {option('lat')}, or x and y."
-        )
-    if need_ids and not {"station", "name"} & set(roles):
-        if sheet.cells.columns[0] in roles.values():
-            raise InputError(f"it has no column of ids. Name one with {option('station')}.")
-        roles["station"] = sheet.cells.columns[0]
-    roles = {
-        role: roles[role] for role in ("station", "name", *PLACE_ROLES, "crs") if role in roles
-    }
-    sheet.guessed_encoding = False
-    sheet.notes.append(f"locations with {describe(roles)}")
-    others = other_columns(sheet, roles, request)
-    others |= {
-        name: labels(sheet.cells[name]) for name in others if _is_id(name) and name in sheet.cells
-    }
-    listed = pd.DataFrame(about_stations(sheet, roles, request, False) | others)
-    if crs := constant(sheet, roles["crs"]) if "crs" in roles else sheet.attrs.get("crs"):
-        listed.attrs["crs"] = crs
-    return listed
+def place(table: pd.DataFrame, listed: pd.DataFrame | None, crs: Any, merge: bool) -> pd.DataFrame:
+    """The table with one checked position for each station."""
+    stations = locations.per_station(table, [role for role in PLACE_ROLES if role in table])
+    stated = table.attrs.pop("crs", None)
+    if listed is not None:
+        found = locations.look_up(stations.index, listed)
+        found = found.drop(columns=set(found) & set(table) - set(stations))
+        stations = found.combine_first(stations)
+        stated = listed.attrs.get("crs", stated)
+    if "x" in stations and (crs := stated if crs is None else crs) is not None:
+        stations = with_degrees(stations, crs)
+        table.attrs["crs"] = parse_crs(crs).to_string()
+    if "lon" in stations:
+        check_degrees(stations)
+        stations["lon"] = stations["lon"].mask(stations["lon"] > 180, stations["lon"] - 360)
+    if pair := ["lon", "lat"] if "lon" in stations else ["x", "y"] if "x" in stations else []:
+        if (lost := stations[pair].isna().any(axis=1)).any():
+            cause = (
+                "have no coordinates" if listed is None else "are not placed by the locations file"
+            )
+            warn(f"{lost.sum()} of {len(lost)} stations {cause}: {listing(stations.index[lost])}.")
+        table = _settle_colocated(table, _colocated(stations), merge)
+    codes = table["station"].cat.codes.to_numpy()
+    stations = stations.reindex(table["station"].cat.categories)
+    for name in stations:
+        table[name] = stations[name].array.take(codes)
+    return table
 
 
-def _is_id(name: str) -> bool:
-    return (aliases.role_of(name) or "-")[0] in ("station", "name")
-
-
-def _loose(name: str) -> str:
-    """An id without what differs between an agency's files: case, leading zeros, 'GHCND:'."""
-    return re.sub(r"^[a-z]+:|^[0x]+(?=\d)|\.0$", "", name.casefold())
-
-
-def per_station(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """The last value that each station has in some columns. Stations that move are reported."""
-    codes, ids = table["station"].cat.codes.to_numpy(), table["station"].cat.categories
-    # Runs of equal rows collapse first, which leaves little to group in a long series.
-    changes = np.r_[True, codes[1:] != codes[:-1]]
-    for name in names:
-        column = table[name].to_numpy()
-        changes[1:] |= column[1:].view(np.int64) != column[:-1].view(np.int64)
-    runs = table[names] if changes.all() else table.loc[changes, names]
-    groups = runs.groupby(codes[changes])
-    horizontal = [name for name in names if name != "altitude"]
-    moved = (groups[horizontal].max() > groups[horizontal].min()).any(axis=1)
-    if moved.any():
+def _settle_colocated(table: pd.DataFrame, groups: list[list[str]], merge: bool) -> pd.DataFrame:
+    if groups and merge:
+        return checks.merge_stations(table, groups)
+    if groups:
         warn(
-            f"Stations with more than one position are placed at their last: "
-            f"{listing(ids[moved.index[moved]])}."
+            f"Some stations stand at one place: {listing(' and '.join(group) for group in groups)}."
+            f" A fit needs them apart; {option('merge_colocated', True)} joins their records."
         )
-    return groups.last().reindex(range(len(ids))).set_axis(ids)
-
-
-def look_up(ids: pd.Index, listed: pd.DataFrame) -> pd.DataFrame:
-    """The name, coordinates and numeric columns of a locations table, for some stations."""
-    keys = [name for name in listed if _is_id(name) and listed[name].dtype == "category"]
-    matches = max((_match(ids, listed[key]) for key in keys), key=lambda match: match.count())
-    if not matches.count():
-        raise InputError(
-            f"None of the stations ({listing(ids, 5)}) is in the locations file, which has "
-            f"{listing(listed['station'].dropna(), 5)}. Name the column of ids with "
-            f"{option('station')}."
-        )
-    found = listed.assign(station=pd.Categorical(matches, categories=ids)).dropna(subset="station")
-    numeric = [name for name in found if found[name].dtype == "float64" and name not in PLACE_ROLES]
-    places = per_station(found, [role for role in PLACE_ROLES if role in found])
-    rest = found.drop_duplicates("station", keep="last").set_index("station")
-    rest = rest[["name"] * ("name" in found) + numeric].set_axis(rest.index.astype(str))
-    return places.join(rest)
-
-
-def _match(ids: pd.Index, keys: pd.Series) -> pd.Series:
-    """For each row of a locations table, the station of `ids` that it describes."""
-    exact = set(ids) & set(keys.cat.categories)
-    loose = {_loose(name): name for name in ids if name not in exact}
-    texts = keys.astype(object)
-    return texts.map(lambda key: key if key in exact else loose.get(_loose(key)), "ignore")
+    return table
 
 
 def with_degrees(stations: pd.DataFrame, crs: Any) -> pd.DataFrame:
@@ -169,7 +118,7 @@ def check_degrees(stations: pd.DataFrame) -> None:
         warn(f"Stations {listing(placed.index[stray])} lie far from the rest. Check their signs.")
 
 
-def colocated(stations: pd.DataFrame) -> list[list[str]]:
+def _colocated(stations: pd.DataFrame) -> list[list[str]]:
     """The groups of stations that stand at one place."""
     pair = ["lon", "lat"] if "lon" in stations else ["x", "y"]
     placed = stations.dropna(subset=pair)
@@ -181,6 +130,8 @@ def colocated(stations: pd.DataFrame) -> list[list[str]]:
         SAME_PLACE_KM if "lon" in stations else 0, output_type="ndarray"
     )
     links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(points),) * 2)
-    place = pd.Series(connected_components(links, directed=False)[1][inverse.ravel()], placed.index)
-    shared = place[place.duplicated(keep=False)]
+    labels = pd.Series(
+        connected_components(links, directed=False)[1][inverse.ravel()], placed.index
+    )
+    shared = labels[labels.duplicated(keep=False)]
     return [list(group.index) for _, group in shared.groupby(shared, sort=False)]

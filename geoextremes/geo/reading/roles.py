@@ -1,17 +1,18 @@
-"""Which column plays which role, and whether a table is long or wide."""
+"""Which column plays which role."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from geoextremes._errors import InputError, listing, warn
+from geoextremes._errors import InputError, listing, option, warn
 from geoextremes.geo.reading import aliases
 from geoextremes.geo.reading.dates import CLOCK, looks_like_date
 from geoextremes.geo.reading.layout import is_datum
 from geoextremes.geo.reading.numbers import MISSING, as_text
-from geoextremes.geo.reading.request import Request, Sheet, option
+from geoextremes.geo.reading.request import Request
+from geoextremes.geo.reading.sheet import Sheet
 
 Roles = dict[str, str]
 PLACE_ROLES = ("lon", "lat", "x", "y", "altitude")
@@ -48,7 +49,8 @@ def sample(column: pd.Series) -> list[str]:
     return [text for text in texts if not MISSING.fullmatch(text)]
 
 
-def _mostly(test: Callable[[str], object], column: pd.Series) -> bool:
+def mostly(test: Callable[[str], object], column: pd.Series) -> bool:
+    """Whether half of what a column holds passes a test."""
     texts = sample(column)
     return bool(texts) and 2 * sum(bool(test(text)) for text in texts) >= len(texts)
 
@@ -91,7 +93,7 @@ def _numbers_rows(sheet: Sheet, roles: Roles) -> bool:
 def _holds_clocks(column: pd.Series, beside_dates: bool) -> bool:
     """Whether a column called Time holds times of day."""
     short = re.compile(r"\d{1,4}")
-    return _mostly(CLOCK.fullmatch, column) or (beside_dates and _mostly(short.fullmatch, column))
+    return mostly(CLOCK.fullmatch, column) or (beside_dates and mostly(short.fullmatch, column))
 
 
 def _complete_time(sheet: Sheet, roles: Roles) -> None:
@@ -104,11 +106,11 @@ def _complete_time(sheet: Sheet, roles: Roles) -> None:
     for role in ("day", "month", "year"):
         if "time" not in roles and role in roles:
             column = sheet.cells[roles[role]]
-            if _mostly(looks_like_date, column):
+            if mostly(looks_like_date, column):
                 roles["time"] = roles.pop(role)
     if not {"time", "year"} & set(roles):
         for name in list(free.values())[:3]:
-            if _mostly(looks_like_date, sheet.cells[name]):
+            if mostly(looks_like_date, sheet.cells[name]):
                 roles["time"] = name
                 break
     if "time" in roles and all(
@@ -166,67 +168,7 @@ def describe(roles: Roles) -> str:
 
 def _numeric(sheet: Sheet, roles: Roles) -> list[str]:
     free = (name for name in sheet.cells if name not in roles.values())
-    return [name for name in free if _mostly(is_datum, sheet.cells[name])]
-
-
-def time_columns(sheet: Sheet, roles: Roles) -> list[str]:
-    """The columns headed by years or dates, in a table with a row for each station."""
-    if "value" in roles or {"time", "year"} & set(roles):
-        return []
-    free = [name for name in sheet.cells if name not in roles.values()]
-    years = sorted(filter(aliases.year_of, free), key=lambda name: aliases.year_of(name) or 0)
-    return years or [name for name in free if looks_like_date(name)]
-
-
-def station_columns(
-    sheet: Sheet, roles: Roles, request: Request, known: Collection[str]
-) -> list[str]:
-    """The columns that are stations, in a table with a row for each time."""
-    if request.layout != "wide" and {"value", "station", "name", "lon", "x"} & set(roles):
-        return []
-    clock = {roles[role] for role in (*TIME_ROLES, "units") if role in roles}
-    names = [
-        name
-        for name in sheet.cells
-        if name not in clock
-        and (name in known or not _is_beside_stations(name))
-        and (_mostly(is_datum, sheet.cells[name]) or not sample(sheet.cells[name]))
-    ]
-    if not clock or request.layout == "wide" or 2 * sum(n in known for n in names) > len(names):
-        return names if clock else []
-    if len(names) < 2 or any(map(aliases.quantity_of, names)):
-        return []
-    if not all(re.search(r"\d", name) for name in names):
-        warn(
-            f"The columns {listing(names, 5)} were read as stations. Confirm it with "
-            f"{option('layout', 'wide')}, or choose one of them with {option('value')}."
-        )
-    return names
-
-
-def _is_beside_stations(name: str) -> bool:
-    if aliases.SUMMARY.fullmatch(aliases.key(name)) or re.fullmatch(r"column\d+", name):
-        return True
-    return (
-        aliases.is_auxiliary(name)
-        and len(name) > 3
-        and not re.fullmatch(r"(?i)(id|no|nr)\W?_?\d+", name)
-    )
-
-
-def refuse_calendar_columns(sheet: Sheet, roles: Roles) -> None:
-    """A row for each month with a column for each day, or for each year with one for each month."""
-    numbered = {(m[1], int(m[2])) for n in sheet.cells if (m := re.fullmatch(r"(\D*)(\d\d?)", n))}
-    stems = {stem for stem, _ in numbered if (stem, 32) not in numbered}
-    has_days = any(all((stem, day) in numbered for day in range(1, 32)) for stem in stems)
-    by_month = "station" in roles or ("month" in roles and "day" not in roles)
-    months = {aliases.month_of(name) for name in sheet.cells if len(name) < 11} - {None}
-    if (has_days and by_month) or (len(months) == 12 and sheet.cells.shape[1] < 35):
-        raise InputError(
-            f"it has a column for each {'day of the month' if has_days else 'month'}, a layout "
-            "that is not read. Rearrange it with one row for each date and the columns station, "
-            "date and value."
-        )
+    return [name for name in free if mostly(is_datum, sheet.cells[name])]
 
 
 def value_column(sheet: Sheet, roles: Roles) -> str:

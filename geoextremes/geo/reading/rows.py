@@ -5,12 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from geoextremes._errors import InputError, listing, warn
+from geoextremes._errors import InputError, listing, option, warn
 from geoextremes._types import Bools
 from geoextremes.geo.reading import aliases
 from geoextremes.geo.reading.numbers import as_text, distinct, without_unused
-from geoextremes.geo.reading.request import Request, Sheet, option
+from geoextremes.geo.reading.request import Request
 from geoextremes.geo.reading.roles import find_column, no_such_column
+from geoextremes.geo.reading.sheet import Sheet
 
 _FOOTER_ROWS = 20
 

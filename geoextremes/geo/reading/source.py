@@ -15,8 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from geoextremes._checks import check_memory
-from geoextremes._errors import InputError, listing
-from geoextremes.geo.reading.request import option
+from geoextremes._errors import InputError, listing, option
 
 MAX_FILES = 200_000
 MAX_BYTES = 16 * 10**9
@@ -25,7 +24,8 @@ MAX_LINE_BYTES = 4 * 10**6
 MAX_COLUMNS = 100_000
 SPLIT_IT = "Split it, and take the maxima of each part."
 
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+_UNPACKERS |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

@@ -4,10 +4,10 @@ import html
 import re
 from itertools import pairwise, takewhile
 
-from geoextremes._errors import listing, warn
+from geoextremes._errors import listing, option, warn
 from geoextremes.geo.reading import aliases
 from geoextremes.geo.reading.layout import is_datum
-from geoextremes.geo.reading.request import Sheet, option
+from geoextremes.geo.reading.sheet import Sheet
 from geoextremes.geo.units import normalise, recognise
 
 _FACTS = ("station", "name", "lon", "lat", "altitude", "units")
@@ -84,7 +84,7 @@ def facts(sheet: Sheet) -> dict[str, str]:
             pairs += zip(row, below, strict=True)
     found: dict[str, str] = {}
     for name, text in pairs:
-        role = (aliases.role_of(name) or ("",))[0]
+        role = aliases.role_name(name) or ""
         if role in ("lon", "lat", "altitude") and not re.match(r"[-+−]?\d", text):
             continue
         if role in _FACTS:

@@ -5,10 +5,11 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
-from geoextremes._errors import InputError, listing, warn
+from geoextremes._errors import InputError, listing, option, warn
 from geoextremes.geo.reading import aliases, source
 from geoextremes.geo.reading.aligned import cut_columns
 from geoextremes.geo.reading.layout import (
@@ -20,7 +21,8 @@ from geoextremes.geo.reading.layout import (
 )
 from geoextremes.geo.reading.numbers import UNSURE, decimal_mark
 from geoextremes.geo.reading.parsing import parse
-from geoextremes.geo.reading.request import Request, Sheet, option
+from geoextremes.geo.reading.request import Request
+from geoextremes.geo.reading.sheet import Sheet
 from geoextremes.geo.units import recognise
 
 _LARGE_BYTES = 2**20
@@ -28,8 +30,7 @@ _DECIMAL = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?")
 _SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", SPACES: "spaces"}
 
 
-def to_csv(rows: Iterable[Iterable[object]]) -> bytes:
-    """Rows from another format, as text for `read_text`."""
+def _to_csv(rows: Iterable[Iterable[object]]) -> bytes:
     stream = io.StringIO()
     csv.writer(stream, lineterminator="\n").writerows(rows)
     return stream.getvalue().encode()
@@ -61,6 +62,13 @@ def read_text(data: bytes, request: Request) -> Sheet:
         sheet.units = _units_row(layout, layout.header, list(sheet.cells))
     header = "no header" if layout.header is None else f"header on line {layout.header + 1}"
     sheet.notes += [_SEPARATOR_NAMES.get(layout.separator, repr(layout.separator)), header]
+    return sheet
+
+
+def read_rows(rows: Iterable[Iterable[object]], request: Request, note: str) -> Sheet:
+    """Rows from another format, understood as their text would be."""
+    sheet = read_text(_to_csv(rows), replace(request, separator=","))
+    sheet.row_word, sheet.notes = "row", [note, sheet.notes[-1].replace("line", "row")]
     return sheet
 
 
@@ -152,7 +160,7 @@ def _read_spaced(
     if (counts == width).all():
         return names, cells
     names, rows = cut_columns(data.decode().rstrip(), layout)
-    return names, parse(to_csv(rows), 0, layout.start + 1, ",", len(rows[0]), [])[0]
+    return names, parse(_to_csv(rows), 0, layout.start + 1, ",", len(rows[0]), [])[0]
 
 
 def _decimal_columns(sample: list[list[str]], names: Sequence[str], request: Request) -> list[int]:
@@ -161,8 +169,8 @@ def _decimal_columns(sample: list[list[str]], names: Sequence[str], request: Req
     labels = {aliases.key(name) for role, name in request.roles.items() if role != "value"}
     found = []
     for column, name in enumerate(names):
-        role = (aliases.role_of(name) or ("",))[0]
-        if role in ("", "lon", "lat", "altitude") and aliases.key(name) not in labels:
+        role = aliases.role_name(name)
+        if role in (None, "lon", "lat", "altitude") and aliases.key(name) not in labels:
             cells = {row[column] for row in sample[::10] if len(row) > column} - {"", "NA"}
             plain = all(map(_DECIMAL.fullmatch, cells))
             if plain and decimal_mark(cells) == ".":

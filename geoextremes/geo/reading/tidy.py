@@ -9,25 +9,25 @@ import numpy as np
 import pandas as pd
 
 from geoextremes._checks import check_memory
-from geoextremes._errors import InputError, listing, warn
+from geoextremes._errors import InputError, listing, option, warn
 from geoextremes._types import Floats
 from geoextremes.geo import units
-from geoextremes.geo.reading import aliases, rows, stated
+from geoextremes.geo.reading import aliases, rows, stated, wide
 from geoextremes.geo.reading import roles as casting
+from geoextremes.geo.reading.about import about_stations, constant, other_columns
 from geoextremes.geo.reading.numbers import (
     distinct,
     labels,
     numbers,
-    other_column,
     without_codes,
     without_unused,
 )
-from geoextremes.geo.reading.request import Request, Sheet, option
-from geoextremes.geo.reading.roles import PLACE_ROLES, TIME_ROLES, Roles
+from geoextremes.geo.reading.request import Request
+from geoextremes.geo.reading.roles import TIME_ROLES, Roles
+from geoextremes.geo.reading.sheet import Sheet
 from geoextremes.geo.reading.source import SPLIT_IT
 from geoextremes.geo.reading.when import read_when
 
-_RESERVED = {"station", "name", "time", "year", "date", "value", *PLACE_ROLES}
 _HIGH_CODES = (99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 99999.9, 999999, 32767, 1e20)
 
 
@@ -40,12 +40,10 @@ def tidy(sheet: Sheet, request: Request, known: Collection[str]) -> pd.DataFrame
     if "variable" in roles:
         rows.refuse_mixture(sheet.cells[roles["variable"]])
     if "value" not in roles and request.layout != "wide":
-        casting.refuse_calendar_columns(sheet, roles)
-    if request.layout != "long" and (names := casting.time_columns(sheet, roles)):
+        wide.refuse_calendar_columns(sheet, roles)
+    if request.layout != "long" and (names := wide.time_columns(sheet, roles)):
         table = _from_time_columns(sheet, roles, request, names)
-    elif request.layout != "long" and (
-        names := casting.station_columns(sheet, roles, request, known)
-    ):
+    elif request.layout != "long" and (names := wide.station_columns(sheet, roles, request, known)):
         table = _from_station_columns(sheet, roles, request, names)
     elif request.layout == "wide":
         raise InputError(
@@ -64,7 +62,7 @@ def tidy(sheet: Sheet, request: Request, known: Collection[str]) -> pd.DataFrame
 def _choose_variable(sheet: Sheet, request: Request) -> Request:
     """In a file that stacks variables, `value` may name one of them instead of a column."""
     wanted = request.roles.get("value")
-    stacks = [name for name in sheet.cells if (aliases.role_of(name) or "-")[0] == "variable"]
+    stacks = [name for name in sheet.cells if aliases.role_name(name) == "variable"]
     if not wanted or not stacks or casting.find_column(sheet, wanted):
         return request
     rows.select(sheet, stacks[0], wanted)
@@ -129,79 +127,6 @@ def _melt(about: dict[str, Any], when: dict[str, Any], values: Floats) -> pd.Dat
     columns = {name: column[station] for name, column in about.items()}
     columns |= {name: column[time] for name, column in when.items()}
     return pd.DataFrame(columns | {"value": values.ravel()}, copy=False)
-
-
-def about_stations(sheet: Sheet, roles: Roles, request: Request, needed: Any) -> dict[str, Any]:
-    """The station, name and coordinates of each row: from its columns, or else the preamble."""
-    about = _columns_about(sheet, roles, request)
-    if "station" not in about:
-        found = {r: text for r, text in stated.facts(sheet).items() if r not in ("units", *about)}
-        if ("lon" in found) != ("lat" in found):
-            found = {role: text for role, text in found.items() if role not in ("lon", "lat")}
-        if found:
-            single = Sheet(pd.DataFrame([found]), row_word="preamble entry", decimal=sheet.decimal)
-            first = np.zeros(len(sheet.cells), dtype=int)
-            above = _columns_about(single, {role: role for role in found}, request)
-            about = {role: column[first] for role, column in above.items()} | about
-            sheet.notes.append(f"{listing(found)} from the lines above the table")
-    if "station" not in about:
-        about = {"station": _unnamed_stations(sheet, about)} | about
-    if (nameless := about["station"].isna() & needed).any():
-        column = roles.get("station") or roles["name"]
-        raise InputError(
-            f"{sheet.place(column, int(nameless.argmax()))}, so its value has no station. Fill in "
-            "the station on every row."
-        )
-    names = [about[role].categories for role in ("station", "name") if role in about]
-    if sheet.guessed_encoding and (odd := [n for c in names for n in c if not n.isascii()]):
-        warn(
-            f"The file is not UTF-8, and was read as Windows-1252. If names such as {odd[0]!r} "
-            f"look wrong, give its {option('encoding')}."
-        )
-    return about
-
-
-def _columns_about(sheet: Sheet, roles: Roles, request: Request) -> dict[str, Any]:
-    about: dict[str, Any] = {}
-    if named := roles.get("station") or roles.get("name"):
-        about["station"] = labels(sheet.cells[named])
-    if "station" in roles and "name" in roles:
-        about["name"] = labels(sheet.cells[roles["name"]])
-    for role in (role for role in PLACE_ROLES if role in roles):
-        name = roles[role]
-        column = numbers(sheet, name, request, role)
-        column = without_codes(column, -99 if role == "lat" else -999)
-        if role == "altitude" and (unit := stated.unit_of(sheet, name)) in ("ft", "cm"):
-            column = units.convert(column, str(unit), "m")
-        if role in ("lon", "lat") and re.search(r"(?i)[(\[°_ ](w|s|west|south)\W*$", name):
-            column = -np.abs(column)
-        about[role] = column
-    return about
-
-
-def _unnamed_stations(sheet: Sheet, about: dict[str, Any]) -> pd.Categorical:
-    """Stations are numbered by place, unless the file holds one, which takes the file's name."""
-    place = pd.DataFrame({role: about[role] for role in PLACE_ROLES[:4] if role in about})
-    codes = np.zeros(len(sheet.cells), dtype=int)
-    if not place.empty:
-        codes = place.groupby(list(place), sort=False, dropna=False).ngroup().to_numpy()
-    names = (
-        [f"{sheet.stem}-{n + 1}" for n in range(codes.max() + 1)] if codes.any() else [sheet.stem]
-    )
-    sheet.notes.append(f"no station column: named {listing(names, 3)}")
-    return pd.Categorical.from_codes(codes, pd.Index(names, dtype=str))
-
-
-def other_columns(
-    sheet: Sheet, roles: Roles, request: Request, skipped: Collection[str] = ()
-) -> dict[str, Any]:
-    """The columns that have no place of their own in the table."""
-    used = {name for role, name in roles.items() if role not in ("variable", "accumulation")}
-    return {
-        f"{name}_file" if name in _RESERVED else name: other_column(sheet, name, request)
-        for name in sheet.cells
-        if name not in used and name not in skipped
-    }
 
 
 def _report_accumulations(sheet: Sheet, name: str, request: Request) -> None:
@@ -272,9 +197,3 @@ def _attrs(sheet: Sheet, roles: Roles, request: Request, names: list[str]) -> di
         attrs["units"] = units.normalise(unit)
     sheet.notes.append(f"unit {attrs.get('units', 'not stated')}")
     return attrs
-
-
-def constant(sheet: Sheet, name: str) -> str | None:
-    """The one text of a column that describes the whole table."""
-    rows.refuse_mixture(sheet.cells[name])
-    return next(filter(None, distinct(sheet.cells[name])[1]), None)

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoextremes._errors import InputError
+from geoextremes._errors import InputError, option
 from geoextremes._types import Bools, Floats, Ints
 from geoextremes.geo.reading import dates
 from geoextremes.geo.reading.numbers import other_column
-from geoextremes.geo.reading.request import Request, Sheet, option
+from geoextremes.geo.reading.request import Request
 from geoextremes.geo.reading.roles import Roles
+from geoextremes.geo.reading.sheet import Sheet
 
 _ROWS_JUDGED = 100_000
 

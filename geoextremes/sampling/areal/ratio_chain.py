@@ -7,16 +7,16 @@ from scipy import sparse
 
 from geoextremes._runtime import serial_blas, stream
 from geoextremes._types import Attrs, Floats, Progress
-from geoextremes.sampling.areal_chains import StoredFields, merged, run_chains
-from geoextremes.sampling.areal_completion import (
+from geoextremes.sampling.areal.completion import (
     PILOT_FIELDS,
     REMEDY,
     chain_count,
     completion_sampler,
 )
+from geoextremes.sampling.areal.ensembles import StoredFields, merged, run_chains
+from geoextremes.sampling.areal.functionals import Condition, Functional
 from geoextremes.sampling.contracts import FieldSampler
-from geoextremes.sampling.functionals import Condition, Functional
-from geoextremes.sampling.max_linear_factors import Loadings
+from geoextremes.sampling.max_linear.factors import Loadings
 
 _MOST_THINNING = 256
 # With fewer useful proposals than this, completing a field is the better sampler.

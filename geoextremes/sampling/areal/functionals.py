@@ -44,7 +44,7 @@ class Functional:
     def __init__(self, function: Callable[[Floats], Any], value: float) -> None:
         if not callable(function):
             raise InputError(f"function must be callable, such as np.median; got {function!r}.")
-        self.function = function
+        self._function = function
         self.value = check_number("value", value, 1e-100, 1e100)
 
     def __repr__(self) -> str:
@@ -52,7 +52,7 @@ class Functional:
 
     def _evaluate(self, fields: Floats) -> Floats:
         # The function gets copies, since it may work in place.
-        results = as_floats("The functional's result", [self.function(z) for z in fields.copy()])
+        results = as_floats("The functional's result", [self._function(z) for z in fields.copy()])
         if results.shape != fields.shape[:1] or not (np.isfinite(results) & (results >= 0)).all():
             raise InputError(
                 "The functional must return one finite number, not negative, for each field of "

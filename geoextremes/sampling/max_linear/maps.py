@@ -13,8 +13,8 @@ from scipy.spatial.distance import cdist
 from geoextremes._ext import moving_maxima
 from geoextremes._runtime import parallel_map
 from geoextremes._types import Attrs, Floats, Ints
-from geoextremes.sampling.max_linear import Pins
-from geoextremes.sampling.max_linear_storms import Box, Mesh, StormCondition, ball, planes
+from geoextremes.sampling.max_linear.fields import Pins
+from geoextremes.sampling.max_linear.storms import Box, Mesh, StormCondition, ball, planes
 
 SITES_AT_ONCE = 2048
 

@@ -7,8 +7,8 @@ from scipy import linalg, sparse
 
 from geoextremes._checks import check_memory
 from geoextremes._types import Floats, Ints
-from geoextremes.sampling.areal_storms import Storms
-from geoextremes.sampling.cells_windows import Windows
+from geoextremes.sampling.areal.storms import Storms
+from geoextremes.sampling.areal.windows import Windows
 
 CHAINS = 4
 _LEAST_PATCHES, _LEAST_PATCH_SITES = 16, 8

@@ -9,10 +9,10 @@ from geoextremes._errors import ConvergenceWarning, InputError, warn
 from geoextremes._ext.storms import Chain
 from geoextremes._runtime import parallel_map, serial_blas, stop_if_interrupted, stream
 from geoextremes._types import Attrs, Floats, Ints, Progress
-from geoextremes.sampling.areal_chains import StoredFields, merged, run_chains
-from geoextremes.sampling.areal_storms import Storms
-from geoextremes.sampling.cells_patchwork import CHAINS, Patchwork
-from geoextremes.sampling.cells_windows import Windows
+from geoextremes.sampling.areal.ensembles import StoredFields, merged, run_chains
+from geoextremes.sampling.areal.patchwork import CHAINS, Patchwork
+from geoextremes.sampling.areal.storms import Storms
+from geoextremes.sampling.areal.windows import Windows
 from geoextremes.sampling.layout import Layout
 from geoextremes.sampling.sites import distinct
 from geoextremes.sampling.spectral import Spectral

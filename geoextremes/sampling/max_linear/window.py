@@ -16,8 +16,8 @@ from geoextremes._ext.cover import CoverChain
 from geoextremes._runtime import parallel_map, stop_if_interrupted, stream
 from geoextremes._types import Attrs, Floats, Ints
 from geoextremes.sampling.chains import effective_size, rhat
-from geoextremes.sampling.hitting import check_reached
-from geoextremes.sampling.max_linear_factors import FrechetLaw, Loadings
+from geoextremes.sampling.max_linear.factors import FrechetLaw, Loadings
+from geoextremes.sampling.max_linear.hitting import check_reached
 
 CHAINS = 4
 LEAST_DRAWS = 100  # a chain, for the diagnostics

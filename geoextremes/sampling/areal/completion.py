@@ -16,13 +16,13 @@ import numpy as np
 from geoextremes._errors import InputError
 from geoextremes._runtime import serial_blas, stream
 from geoextremes._types import Attrs, Floats, Ints, Progress
-from geoextremes.sampling.areal_chains import StoredFields, merged, run_chains
-from geoextremes.sampling.functionals import Condition, Functional
+from geoextremes.sampling.areal.ensembles import StoredFields, merged, run_chains
+from geoextremes.sampling.areal.functionals import Condition, Functional
+from geoextremes.sampling.areal.roots import rising_roots
 
 PILOT_FIELDS = 64
 _PARTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 _MOST_THINNING = 256
-_MOST_ITERATIONS = 200
 # A functional that can fall is scanned at this many amplitudes, for a window of ±2%.
 _SCAN, _WINDOW = 128, 0.02
 REMEDY = "The value may lie very far in a tail of the model. Check it, or raise n."
@@ -150,7 +150,7 @@ def _solved(
 
     slope = condition._slope(base, np.ones(base.shape, bool))
     precision = 1e-13 * abs(condition.value) + 1e-12 * np.minimum(slope, abs(condition.value) + 1)
-    log_zeta = _root(miss, _first_visible(base, storms), precision)
+    log_zeta = rising_roots(miss, _first_visible(base, storms), precision)
     met = np.isfinite(log_zeta)
     rows, log_zeta = rows[met], log_zeta[met]
     fields[rows] = np.maximum(base[met], np.exp(log_zeta)[:, None] * storms[met])
@@ -163,41 +163,6 @@ def _first_visible(base: Floats, storms: Floats) -> Floats:
     """The log ζ at which each storm first shows."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.log(np.fmin.reduce(base / storms, axis=1))
-
-
-def _root(miss: Callable[..., Floats], low: Floats, precision: Floats) -> Floats:
-    """Roots of rising functions that are negative at `low`; NaN where there is none.
-
-    Steps double until they cross the root. Then Chandrupatla's (1997) rule chooses between
-    inverse quadratic interpolation and bisection.
-    """
-    roots, rows = np.full(len(low), np.nan), np.arange(len(low))
-    b, miss_b = low, miss(low, rows)
-    a, miss_a = b.copy(), miss_b.copy()
-    for step in 2.0 ** np.arange(1, 9):
-        if (short := np.flatnonzero(miss_a < 0)).size:
-            b[short], miss_b[short] = a[short], miss_a[short]
-            a[short] = np.minimum(a[short] + step, 260)
-            miss_a[short] = miss(a[short], short)
-    state, rows = np.array([a, miss_a, b, miss_b, np.full(len(a), 0.5)]), rows[miss_a >= 0]
-    for _ in range(_MOST_ITERATIONS):
-        if not rows.size:
-            break
-        a, miss_a, b, miss_b, t = state[:, rows]
-        new = a + t * (b - a)
-        missed = miss(new, rows)
-        same = np.sign(missed) == np.sign(miss_a)
-        c, miss_c, b, miss_b = np.where(same, [a, miss_a, b, miss_b], [b, miss_b, a, miss_a])
-        with np.errstate(all="ignore"):
-            xi, phi = (new - b) / (c - b), (missed - miss_b) / (miss_c - miss_b)
-            t = missed / (miss_b - missed) * miss_c / (miss_b - miss_c)
-            t += (c - new) / (b - new) * missed / (miss_c - missed) * miss_b / (miss_c - miss_b)
-            t = np.where((phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi), t, 0.5)
-        state[:, rows] = new, missed, b, miss_b, t
-        done = np.abs(missed) <= precision[rows]
-        roots[rows[done]] = new[done]
-        rows = rows[~done]
-    return roots
 
 
 def _scanned(

@@ -20,7 +20,7 @@ from geoextremes._runtime import resolve_seed, resolve_threads
 from geoextremes._types import Seed
 from geoextremes.inference.sample import rank_probabilities
 from geoextremes.model.fitted import Fit, check_fit
-from geoextremes.plot import diagnostics as draw
+from geoextremes.plot import _diagnostics as draw
 
 _MOST_QQ_PLOTS = 96
 _PAGE = """<!DOCTYPE html>

@@ -9,7 +9,7 @@ from geoextremes._errors import SiteError
 from geoextremes._ext import hitting
 from geoextremes._runtime import stream
 from geoextremes._types import Attrs, Floats, Ints
-from geoextremes.sampling.max_linear_factors import FactorLaw, Loadings
+from geoextremes.sampling.max_linear.factors import FactorLaw, Loadings
 
 # Two values count as equal within this relative difference, which only rounding explains.
 ROUNDING = 1e-9

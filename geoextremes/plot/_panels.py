@@ -19,7 +19,7 @@ from pyproj import CRS
 from geoextremes._files import PathLike, replacing
 from geoextremes._types import Floats
 from geoextremes.geo import units
-from geoextremes.geo.crs import WGS84, km_per_unit, numbers, parse_crs, transform
+from geoextremes.geo.crs import WGS84, km_per_unit, numbers, parse_crs, transform, unwrapped
 from geoextremes.geo.georeference import is_raster, north_up
 from geoextremes.geo.geotiff import band_names
 
@@ -112,7 +112,7 @@ def _station_marks(
         own = parse_crs(rows.attrs.get("crs", crs))
         x, y = transform(numbers(rows, "x"), numbers(rows, "y"), own, crs)
     if crs.is_geographic:
-        x = x - 360 * np.round((x - (extent[0] + extent[1]) / 2) / 360)
+        x = unwrapped(x, (extent[0] + extent[1]) / 2)
     if not coloured:
         return x, y, None
     source, target = rows.attrs.get("units"), data.attrs.get("units")

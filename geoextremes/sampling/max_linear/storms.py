@@ -16,8 +16,8 @@ from geoextremes._errors import InputError, SiteError
 from geoextremes._ext import moving_maxima
 from geoextremes._runtime import stream
 from geoextremes._types import Attrs, Floats, Ints
-from geoextremes.sampling.max_linear import NO_PINS, BlockFields, Hits, Pins
-from geoextremes.sampling.max_linear_window import TOO_LOW
+from geoextremes.sampling.max_linear.fields import NO_PINS, BlockFields, Hits, Pins
+from geoextremes.sampling.max_linear.window import TOO_LOW
 
 # Farther storms make up a share of 1e-17, which a double-precision uniform cannot select.
 REACH = 9.0
@@ -167,9 +167,8 @@ class StormFields(BlockFields):
         # Small rates come first, where the running sum still resolves them.
         order = np.argsort(-fall, kind="stable")
         volume = (self.side / math.sqrt(2 * math.pi)) ** self.dimensions
-        return planes(corners[order], fall[order]).T.copy(), np.cumsum(
-            volume * np.exp(-fall[order])
-        )
+        rates = np.cumsum(volume * np.exp(-fall[order]))
+        return planes(corners[order], fall[order]).T.copy(), rates
 
     def begin_block(self, start: int, stop: int) -> Floats:
         seeds = stream(self.seed, "storms", start).integers(

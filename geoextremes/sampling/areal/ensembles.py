@@ -10,7 +10,6 @@ from geoextremes._checks import check_memory
 from geoextremes._errors import ConvergenceWarning, warn
 from geoextremes._types import Attrs, Floats, Progress
 from geoextremes.sampling.chains import effective_size, rhat
-from geoextremes.sampling.contracts import FieldSampler
 
 _FIRST_PILOT = 32
 # The pilot's last half spans this many autocorrelation times in each chain, and in all together.
@@ -31,24 +30,6 @@ class StoredFields:
         if progress:
             progress(stop - start)
         return self.fields[start:stop].copy()
-
-
-class Supply:
-    """Hands out a sampler's fields a few at a time, and draws them in pieces worth the threads."""
-
-    def __init__(self, sampler: FieldSampler, sites: int, threads: int) -> None:
-        self.sampler, self.threads = sampler, threads
-        self.stock, self.drawn = np.empty((0, sites)), 0
-
-    def take(self, count: int) -> Floats:
-        if count > len(self.stock):
-            piece = self.sampler.block * self.threads
-            # Longer pieces leave threads idle less often, once a run is long enough to use them up.
-            piece *= min(1 + self.drawn // (16 * piece), 8)
-            start, self.drawn = self.drawn, self.drawn + piece * math.ceil(count / piece)
-            self.stock = np.vstack([self.stock, self.sampler.draw(start, self.drawn, self.threads)])
-        taken, self.stock = self.stock[:count], self.stock[count:]
-        return taken
 
 
 def merged(*parts: Attrs) -> Attrs:

@@ -9,9 +9,9 @@ import numpy as np
 
 from geoextremes._runtime import parallel_map, stream
 from geoextremes._types import Attrs, Floats, Ints, Progress
-from geoextremes.sampling.hitting import ExactHits
-from geoextremes.sampling.max_linear_factors import FactorLaw, Loadings
-from geoextremes.sampling.max_linear_window import WindowHits
+from geoextremes.sampling.max_linear.factors import FactorLaw, Loadings
+from geoextremes.sampling.max_linear.hitting import ExactHits
+from geoextremes.sampling.max_linear.window import WindowHits
 
 Hits: TypeAlias = ExactHits | WindowHits
 

@@ -1,0 +1,107 @@
+"""The model, the event and the grid that a command's options describe."""
+
+import argparse
+import sys
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from geoextremes._errors import InputError, listing
+from geoextremes.cli import fitting, reading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from geoextremes.geo.grid import Grid
+    from geoextremes.model.model import Model
+
+
+@dataclass(frozen=True)
+class Source:
+    """A command's input: a saved model, or a table of maxima that is still to be fitted."""
+
+    model: "Model | None"
+    table: "pd.DataFrame | None"
+
+    def fitted(self, args: argparse.Namespace) -> "Model":
+        """Fitting takes time, so commands check all their other input first."""
+        if self.model is not None:
+            return self.model
+        assert self.table is not None
+        model = fitting.fit(self.table, args).model
+        print(f"Fitted {model._description}", file=sys.stderr)
+        return model
+
+
+def read_source(args: argparse.Namespace) -> Source:
+    """Load the model or read the table."""
+    if not any(map(reading.is_model, args.input)):
+        return Source(None, reading.read(args.input, args))
+    if len(args.input) > 1:
+        raise InputError("Give one saved model on its own, and an event's values with --given.")
+    probe = argparse.ArgumentParser()
+    fitting.add_arguments(probe)
+    defaults = vars(probe.parse_args([]))
+    if idle := [name for name, default in defaults.items() if getattr(args, name) != default]:
+        options = listing(f"--{name.replace('_', '-')}" for name in idle)
+        raise InputError(f"{args.input[0]} is fitted already. Drop {options}, or give the table.")
+    from geoextremes.model.model import load
+
+    return Source(load(args.input[0]), None)
+
+
+def read_event(args: argparse.Namespace, source: Source) -> "pd.DataFrame | None":
+    """The rows that --year and --given choose."""
+    if args.given is None and args.year is None:
+        return None
+    table = source.table if args.given is None else reading.read_given(args.given, args)
+    if table is None:
+        raise InputError(
+            "A saved model holds no station values. Name their table with --given FILE; for a "
+            f"trend in time without an event, use --covariate year={args.year}."
+        )
+    if args.year is None:
+        return table
+    if "year" not in table:
+        if args.given is not None and "time" not in table:
+            return table.assign(year=args.year)
+        raise InputError("--year needs a table by year. Make one with `geoextremes maxima`.")
+    event = table[table["year"] == args.year]
+    if event["value"].isna().all():
+        raise InputError(
+            f"No station has a value in {args.year}. The table runs from {table['year'].min()} "
+            f"to {table['year'].max()}."
+        )
+    return event
+
+
+def read_where(args: argparse.Namespace, source: Source) -> "Grid | pd.DataFrame":
+    """The grid or the points that the options describe."""
+    from geoextremes.geo.grid import Grid
+
+    if args.points is not None:
+        if args.dem or args.resolution or args.bounds or args.layer:
+            raise InputError("--points takes the place of --dem, --resolution, --bounds, --layer.")
+        return reading.read_points(args.points, args)
+    if args.dem is not None:
+        grid = Grid.from_raster(
+            args.dem, resolution=args.resolution, bounds=args.bounds, crs=args.dem_crs
+        )
+    elif args.bounds or args.dem_crs:
+        raise InputError("--bounds and --dem-crs describe a DEM. Name it with --dem.")
+    elif source.model is None:
+        grid = Grid.around(source.table, args.resolution, crs=fitting.projection(args))
+    elif source.model._stations is not None:
+        grid = Grid.around(source.model._stations, args.resolution, crs=source.model.crs)
+    else:
+        raise InputError("This model knows no stations to put a grid around. Give --dem.")
+    return grid.with_layers(**dict(args.layer))
+
+
+def stations_to_draw(model: "Model", event: "pd.DataFrame | None") -> "pd.DataFrame | None":
+    """The event's stations with their values, or else those of the fit."""
+    from geoextremes.geo.crs import locate
+    from geoextremes.model.event import with_places
+
+    if event is None:
+        return model._stations
+    return locate(with_places(event.dropna(subset="value"), model._stations), model.crs)

@@ -1,0 +1,1 @@
+"""Fields given means, maxima and other functionals of many sites."""

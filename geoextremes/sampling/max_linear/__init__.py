@@ -1,0 +1,1 @@
+"""Max-linear models, and the Smith model as one of them."""
