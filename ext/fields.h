@@ -111,8 +111,14 @@ GX_DISPATCH static void gx_raise(
     }
 }
 
-GX_DISPATCH static void gx_affine(float *out, const float *x, float gain, float base, int count) {
-    GX_SIMD for (int i = 0; i < count; i++) out[i] = base + gain * x[i];
+GX_DISPATCH static void gx_affine(
+    float *out, const float *x, int64_t step, float gain, float base, int count
+) {
+    if (step == 1) {
+        GX_SIMD for (int i = 0; i < count; i++) out[i] = base + gain * x[i];
+    } else {
+        for (int i = 0; i < count; i++) out[i] = base + gain * x[i * step];
+    }
 }
 
 GX_INLINE float gx_dotf(const float *a, const float *b, int count) {

@@ -29,7 +29,7 @@ cdef extern from "fields.h" nogil:
     )
     bint gx_exceeds(const float *shape, double base, double gain, const double *field, int count)
     void gx_raise(const float *shape, double base, double gain, double *field, int count)
-    void gx_affine(float *out, const float *x, float gain, float base, int count)
+    void gx_affine(float *out, const float *x, int64_t step, float gain, float base, int count)
     float gx_dotf(const float *a, const float *b, int count)
 
 cdef enum:
@@ -61,6 +61,7 @@ cdef class FieldLoop:
     cdef double level, scale
     cdef const float *factor
     cdef const float *gaussian
+    cdef int64_t step  # between its sites
     cdef float gain, base
     cdef int32_t rows[GX_MOST_PROBES + 1]
     cdef float weights[GX_MOST_PROBES + 1]
@@ -82,10 +83,11 @@ cdef class FieldLoop:
         gx_seed(&self.random, seed)
 
     def advance(self, const float[:, :] pool):
-        """Work on with these Gaussian fields (contiguous rows), and return how many were used."""
+        """Work on with these Gaussian fields, and return how many were used."""
         cdef Py_ssize_t used = 0
         cdef int64_t stop = self.proposed + PROPOSALS_A_CALL
         cdef double *field
+        self.step = pool.strides[1] // sizeof(float)
         with nogil:
             while self.row < self.fields.shape[0] and used < pool.shape[0] and self.proposed < stop:
                 field = &self.fields[self.row, 0]
@@ -152,13 +154,13 @@ cdef class FieldLoop:
     cdef void krige(self, const float *gaussian) noexcept nogil:
         """Write the shape as gain * gaussian + base + a weighted sum of semivariograms."""
         cdef double dual[GX_MOST_PROBES]
-        cdef double pinned = gaussian[self.site], total = 0, moment = 0, g
+        cdef double pinned = gaussian[self.site * self.step], total = 0, moment = 0, g
         cdef int j
         self.completed += 1
         for j in range(self.terms):
             self.rows[j] = self.probes[self.site, j]
             g = self.factor[gx_packed(j)]
-            dual[j] = gaussian[self.rows[j]] - (1 - self.student * g) * pinned
+            dual[j] = gaussian[self.rows[j] * self.step] - (1 - self.student * g) * pinned
         gx_whiten(self.factor, self.terms, dual)
         for j in range(self.terms):
             dual[j] = self.noise[j] - dual[j]
@@ -172,7 +174,7 @@ cdef class FieldLoop:
         self.gaussian, self.gain, self.base = gaussian, self.scale, self.scale * (moment - pinned)
 
     cdef void fill_shape(self, float *shape, int64_t start, int count) noexcept nogil:
-        gx_affine(shape, self.gaussian + start, self.gain, self.base, count)
+        gx_affine(shape, self.gaussian + start * self.step, self.step, self.gain, self.base, count)
         if self.dense:
             gx_add_stored(
                 shape, &self.stored[0, start], self.size, self.rows, self.weights,

@@ -60,10 +60,10 @@ GX_DISPATCH static void gx_unfold(
 /* Nearest-neighbour fields are made side by side: a site's values fill one cache line. */
 #define GX_LANES 16
 
-/* Turn the normals of sites start..stop into field values, and copy those to the rows of `out`. */
+/* Turn the normals of sites start..stop into field values. */
 GX_DISPATCH static void gx_propagate(
     float *lanes, int64_t start, int64_t stop, const int32_t *parents, const float *weights,
-    const int64_t *offsets, const float *spread, float *out, int64_t stride
+    const int64_t *offsets, const float *spread
 ) {
     for (int64_t site = start; site < stop; site++) {
         const int32_t *from = parents + offsets[site];
@@ -84,9 +84,6 @@ GX_DISPATCH static void gx_propagate(
         GX_SIMD for (int lane = 0; lane < GX_LANES; lane++)
             own[lane] = (sums[0][lane] + sums[1][lane]) + (sums[2][lane] + sums[3][lane]);
     }
-    for (int lane = 0; lane < GX_LANES; lane++)
-        for (int64_t site = start; site < stop; site++)
-            out[lane * stride + site] = lanes[site * GX_LANES + lane];
 }
 
 #endif

@@ -6,7 +6,7 @@ rows of their outputs.
 
 import numpy as np
 
-from geoextremes._ext.memory import aligned_zeros
+from geoextremes._ext.memory import aligned_empty, aligned_zeros
 
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
@@ -31,7 +31,7 @@ cdef extern from "gaussian.h" nogil:
     )
     void gx_propagate(
         float *lanes, int64_t start, int64_t stop, const int32_t *parents, const float *weights,
-        const int64_t *offsets, const float *spread, float *out, int64_t stride,
+        const int64_t *offsets, const float *spread,
     )
 
 LANES, PANEL, GROUP = GX_LANES, GX_PANEL, GX_GROUP
@@ -182,22 +182,21 @@ def neighbour_fields(
     const int64_t[::1] offsets, const int32_t[::1] parents, const float[::1] weights,
     const float[::1] spread, uint64_t seed,
 ):
-    """LANES fields, each site drawn given its parents; a multiple of 4 parents, none negative."""
+    """LANES fields, each site drawn given its parents; a multiple of 4 parents, none negative.
+
+    The rows are strided: most are looked at in a few places only, so a copy would not pay.
+    """
     cdef int64_t start = 0, stop, size = spread.shape[0]
-    cdef float[:, ::1] out = np.empty((GX_LANES, size), dtype=np.float32)
-    cdef float[::1] lanes = aligned_zeros(((size + 1) * GX_LANES,))
+    cdef float[::1] lanes = aligned_empty(((size + 1) * GX_LANES,))
     cdef gx_random random
     gx_seed(&random, seed)
     with nogil:
         while start < size:
             stop = min(start + 256, size)
             gx_fill_normals(&random, &lanes[start * GX_LANES], ((stop - start + 1) & ~1) * GX_LANES)
-            gx_propagate(
-                &lanes[0], start, stop, &parents[0], &weights[0], &offsets[0],
-                &spread[0], &out[0, 0], size,
-            )
+            gx_propagate(&lanes[0], start, stop, &parents[0], &weights[0], &offsets[0], &spread[0])
             start = stop
-    return np.asarray(out)
+    return np.asarray(lanes).reshape(-1, GX_LANES)[:size].T
 
 
 def contrast_variance(
