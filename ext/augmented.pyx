@@ -18,6 +18,7 @@ from random_numbers cimport (
 from vectors cimport gx_add, gx_dot
 
 cdef extern from "augmented.h" nogil:
+    void gx_double_normals(gx_random *random, double *out, int count)
     void gx_squares(
         const double *functions, int count, int size, int stride, const double *kriging,
         const double *spread, double *means, double *squares,
@@ -44,6 +45,7 @@ cdef extern from "augmented.h" nogil:
 cdef enum:
     DIRECTIONS = 24  # whitened directions in one redraw of a function
     REDRAW_EVERY = 8  # sweeps, on average
+    LOOSE_SCALES = 100  # stations; more pin the scales, which are then redrawn less often
 
 
 cdef class AugmentedChain:
@@ -123,8 +125,7 @@ cdef class AugmentedChain:
         cdef int rank, i
         cdef double level = self.ceilings[station], slope = self.slope(station)
         cdef double scale = self.draw_scale(level * level, 1), pinned, g, value
-        for i in range(self.size):
-            self.noise[i] = gx_normal(&self.random)
+        gx_double_normals(&self.random, &self.noise[0], self.size)
         pinned = gx_dot(&self.factor[station, 0], &self.noise[0], self.stride)
         for rank in range(1, self.size):
             i = self.nearest[station, rank]
@@ -276,7 +277,7 @@ cdef class AugmentedChain:
         cdef double depth
         with nogil:
             for sweep in range(trace.shape[0]):
-                if self.student:
+                if self.student and gx_uniform(&self.random) * self.size < LOOSE_SCALES:
                     self.redraw_scales()
                 for j in range(self.count):
                     if self.members[j] < self.size and gx_uniform(&self.random) * REDRAW_EVERY < 1:
