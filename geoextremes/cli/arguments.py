@@ -4,6 +4,7 @@ import argparse
 import sys
 from typing import TYPE_CHECKING, Any
 
+from geoextremes._errors import InputError
 from geoextremes.cli import fitting, output, reading
 from geoextremes.cli.pairs import pairs
 
@@ -53,7 +54,7 @@ def _add_grid(parser: argparse.ArgumentParser, points: bool) -> None:
     group.add_argument(
         "--covariate",
         help="a covariate with one value everywhere, such as year=2050; may be repeated",
-        **pairs("NAME=NUMBER", float),
+        **pairs("NAME=NUMBER"),
     )
     parser.set_defaults(points=None)
     if points:
@@ -84,9 +85,13 @@ def _add_running(parser: argparse.ArgumentParser) -> None:
 
 def options(args: argparse.Namespace, chunks: int) -> dict[str, Any]:
     """Keywords for a Model's methods. `chunks` is the default on a cluster."""
+    try:
+        covariates = {name: float(value) for name, value in args.covariate}
+    except ValueError as error:
+        raise InputError(f"--covariate needs NAME=NUMBER ({error}).") from None
     return {
         "seed": args.seed,
-        "covariates": dict(args.covariate),
+        "covariates": covariates,
         "uncertainty": args.uncertainty,
         "threads": args.threads,
         "chunks": chunks if args.chunks is None and args.scheduler else args.chunks,
