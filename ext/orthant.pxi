@@ -235,12 +235,12 @@ cdef void choose_tilt(Problem *p) noexcept nogil:
 
 
 cdef void choose_precision(Problem *p) noexcept nogil:
-    """Single precision serves where no large numbers cancel near the saddle point."""
+    """Single precision serves where no large numbers cancel or overflow near the saddle point."""
     cdef int i, j, d = p.size
     p.single_factor = NULL
     for i in range(d):
         if p.singular or not (
-            p.room[i] > -MILD and fabs(p.tilt[i]) < MILD
+            p.room[i] > -MILD and fabs(p.tilt[i]) < MILD and fabs(p.bound[i]) < 1e15
             and gx_dot(p.factor + i * d, p.factor + i * d, i) < 1e6
         ):
             return

@@ -2,14 +2,11 @@
 
 import argparse
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from geoextremes._errors import InputError
 from geoextremes.cli import fitting, output, reading
 from geoextremes.cli.pairs import pairs
-
-if TYPE_CHECKING:
-    pass
 
 
 def add_shared(parser: argparse.ArgumentParser, points: bool = True) -> None:

@@ -56,6 +56,11 @@ def test_tiny_probabilities_are_no_zeros(bound, dof):
     assert value[0] == pytest.approx(truth, abs=0.01)
 
 
+def test_bounds_beyond_the_range_of_single_precision():
+    value, _ = log_orthants(np.eye(2), [-1e45, 1e70], 2, 1e-3)
+    assert value[0] == pytest.approx(stats.t(2).logcdf(-1e45), abs=0.01)
+
+
 @given(st.integers(0, 2**32), st.sampled_from([0, 1, 3.5]))
 def test_three_dimensional_orthant(seed, dof):
     root = np.random.default_rng(seed).normal(size=(3, 4))
