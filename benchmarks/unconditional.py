@@ -19,7 +19,7 @@ PEER_LIMIT = 100
 EXACTLY = "range = range, smooth = smooth, control = list(method = 'exact'))"
 ON_GRID = "xi = 1, mu = 1, s = 1), x, x, n = n, spConform = FALSE)"
 # The package comes first in each name. At this size SpatialExtremes has no other Brown–Resnick
-# method, and its fastest Schlather one is circulant embedding with a truncated series.
+# method, and its default for Schlather on a grid is circulant embedding with a truncated series.
 R_CALLS = {
     "brown": {
         "SpatialExtremes, exact": f"rmaxstab(n, sites, 'brown', {EXACTLY}",
