@@ -43,14 +43,8 @@ def open_sheet(origin: Any, request: Request) -> Sheet:
 def _from_frame(frame: pd.DataFrame, request: Request) -> Sheet:
     if frame.index.dtype.kind == "i" and not frame.index.name and len(frame):
         by_year = all(map(aliases.year_of, map(str, frame.index[:500])))
-        dated = {aliases.role_name(name) for name in frame} & {
-            "year",
-            "time",
-            "station",
-            "name",
-            "lon",
-            "x",
-        }
+        roles = set(map(aliases.role_name, frame))
+        dated = roles & {"year", "time", "station", "name", "lon", "x"}
         frame = frame.rename_axis("year") if by_year and not dated else frame
     has_labels = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index.dtype)
     if has_labels and not set(frame.index.names) & set(frame.columns):
