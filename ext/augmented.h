@@ -5,17 +5,6 @@
 #include "random.h"
 #include "vectors.h"
 
-/* The same numbers as `count` calls of gx_normal. */
-GX_DISPATCH static void gx_double_normals(gx_random *random, double *out, int count) {
-    while (count) {
-        *out++ = gx_normal(random), count--;
-        const int ready = count < GX_BUFFER - random->used ? count : GX_BUFFER - random->used;
-        const float *normals = random->normals + random->used;
-        GX_SIMD for (int i = 0; i < ready; i++) out[i] = normals[i];
-        out += ready, count -= ready, random->used += ready;
-    }
-}
-
 /* Each function's product with a kriging row; `functions` has room for a multiple of 4. */
 GX_INLINE void gx_means(
     const double *functions, int count, int stride, const double *kriging, double *means

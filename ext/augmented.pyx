@@ -13,12 +13,12 @@ from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy
 
 from random_numbers cimport (
-    gx_chi, gx_exponential, gx_gap_below, gx_normal, gx_random, gx_seed, gx_uniform,
+    gx_chi, gx_double_normals, gx_exponential, gx_gap_below, gx_normal, gx_random, gx_seed,
+    gx_uniform,
 )
 from vectors cimport gx_add, gx_dot
 
 cdef extern from "augmented.h" nogil:
-    void gx_double_normals(gx_random *random, double *out, int count)
     void gx_squares(
         const double *functions, int count, int size, int stride, const double *kriging,
         const double *spread, double *means, double *squares,

@@ -81,6 +81,17 @@ GX_INLINE double gx_normal(gx_random *random) {
     return random->normals[random->used++];
 }
 
+/* The same numbers as `count` calls of gx_normal. */
+GX_DISPATCH static void gx_double_normals(gx_random *random, double *out, int count) {
+    while (count) {
+        *out++ = gx_normal(random), count--;
+        const int ready = count < GX_BUFFER - random->used ? count : GX_BUFFER - random->used;
+        const float *normals = random->normals + random->used;
+        GX_SIMD for (int i = 0; i < ready; i++) out[i] = normals[i];
+        out += ready, count -= ready, random->used += ready;
+    }
+}
+
 /* Each try of the rejection loops below succeeds with probability over 1/2, so this cap matters
    only when an argument is NaN. */
 #define GX_TRIES 1000

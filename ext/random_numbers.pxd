@@ -9,6 +9,7 @@ cdef extern from "random.h" nogil:
     double gx_uniform(gx_random *random)
     double gx_exponential(gx_random *random)
     double gx_normal(gx_random *random)
+    void gx_double_normals(gx_random *random, double *out, int count)
     double gx_chi(gx_random *random, double dof)
     double gx_gap_below(gx_random *random, double bound)
     void gx_fill_normals(gx_random *random, float *out, int64_t count)

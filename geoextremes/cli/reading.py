@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, settings in _OPTIONS.items():
         group.add_argument(f"--{name.replace('_', '-')}", **settings)
     group.add_argument(
-        "--where", help="keep only these rows; may be repeated", **pairs("COLUMN=VALUE")
+        "--where", help="keep only these rows; may be repeated", **pairs("COLUMN=VALUE", blank=True)
     )
     for role in _COLUMNS:
         group.add_argument(f"--{role}", metavar="COLUMN", help=f"the column that holds {role}")

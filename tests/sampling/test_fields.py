@@ -116,6 +116,16 @@ def test_conditional_cdf_at_many_stations_agrees_with_fields_and_formula():
     assert process.cdf(sites[:2], levels, given) == pytest.approx(joint, abs=0.02)
 
 
+def test_the_formula_agrees_with_fields_given_dozens_of_storms():
+    process, stations = gx.BrownResnick(3, 1), scattered(40)
+    given, sites = (stations, process.simulate(stations, 1, seed=1)[0]), stations[:12] + 1.5
+    law, q = process._pointwise(*given, 3, 1), np.array([0.1, 0.5, 0.9])
+    assert np.diff(law.draws.ends).min() > 16
+    draws = process.simulate(sites, 8000, given, seed=2)
+    shares = (draws[:, None] <= law.quantile(sites, q, 1)).mean(axis=0)
+    assert np.abs(shares - q[:, None]).max() < 0.025
+
+
 @pytest.mark.parametrize("k", [1, 4, 14])
 @pytest.mark.parametrize("process", [gx.BrownResnick(54, 1), gx.ExtremalT(99, 1, 0.04)], ids=repr)
 def test_fields_equal_the_data_at_the_stations(process, k):

@@ -167,8 +167,7 @@ def _numbered_header(rows: list[list[str]], body: list[int]) -> int | None:
     corner, *below = (rows[i][0] for i in body)
     if below and not is_datum(corner) and all(map(is_datum, below)):
         return body[0]
-    role = aliases.role_of(corner)
-    return body[0] if role and role[0] in ("station", "name") else None
+    return body[0] if aliases.role_name(corner) in ("station", "name") else None
 
 
 def _first_row(rows: list[list[str]], start: int) -> int:
