@@ -42,7 +42,7 @@ def breakdown(process: gx.BrownResnick, k: int, n: int) -> str:
 
     extend, sampler._start = sampler._start, timed_start
     drawing = timed(lambda: sampler.draw(0, n, 1))
-    generator, rng = sampler.layout.generator, np.random.default_rng(0)
+    generator, rng = sampler.site_order.generator, np.random.default_rng(0)
     gaussian = timed(lambda: generator.draw(rng, generator.batch), 9) / generator.batch
     floor = gaussian * (sampler.counts["accepted"] + len(sampler.functions.scales))
     steps = (first, second + max(at_stations - first, 0), drawing - second)

@@ -19,7 +19,7 @@ def main() -> None:
     for process in TABLE_2.values():
         sampler = process._sampler(grid(SIDE), FIELDS, None, 1, 2)
         uniform = np.exp(-1 / sampler.draw(0, FIELDS, 2))
-        exact = sampler.layout.columns < COARSE_PARENTS
+        exact = sampler.site_order.columns < COARSE_PARENTS
         gaps = np.array([(uniform <= p).mean(1) - (uniform[:, exact] <= p).mean(1) for p in levels])
         gap, error = abs(gaps.mean(axis=1)), gaps.std(axis=1) / np.sqrt(FIELDS)
         figures = (sampler.attrs["theta_error"], gap.max(), error.max())

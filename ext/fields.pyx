@@ -38,13 +38,13 @@ cdef enum:
 
 
 cdef class FieldLoop:
-    """Raises rows of `fields` to exact draws. `layout` is a sampling.layout.Layout.
+    """Raises rows of `fields` to exact draws. `site_order` is a sampling.site_order.SiteOrder.
 
     Rows are on the working scale: log z, or z^(1/power) for the Student kind. Their first
-    `layout.stations` columns are ceilings that no proposal may pass.
+    `site_order.stations` columns are ceilings that no proposal may pass.
     """
 
-    cdef object layout
+    cdef object site_order
     cdef gx_table table
     cdef gx_random random
     cdef const double[:, ::1] sites, centres
@@ -67,14 +67,14 @@ cdef class FieldLoop:
     cdef float weights[GX_MOST_PROBES + 1]
     cdef readonly int64_t row, proposed, completed, accepted
 
-    def __init__(self, layout, double[:, ::1] fields, uint64_t seed):
-        self.layout, self.table, self.fields = layout, read_table(layout.table), fields
-        self.sites, self.centres, self.probes = layout.sites, layout.centres, layout.probes
-        self.factors, self.depth = layout.factors, layout.depth
-        self.dense = layout.stored is not None
-        self.stored = layout.stored
-        self.size, self.first = fields.shape[1], layout.stations
-        self.dof, self.power, self.student = layout.dof, layout.power, layout.dof > 0
+    def __init__(self, site_order, double[:, ::1] fields, uint64_t seed):
+        self.site_order, self.table, self.fields = site_order, read_table(site_order.table), fields
+        self.sites, self.centres, self.probes = site_order.sites, site_order.centres, site_order.probes
+        self.factors, self.depth = site_order.factors, site_order.depth
+        self.dense = site_order.stored is not None
+        self.stored = site_order.stored
+        self.size, self.first = fields.shape[1], site_order.stations
+        self.dof, self.power, self.student = site_order.dof, site_order.power, site_order.dof > 0
         self.work = np.empty((self.probes.shape[1] + 4) * GX_MOST_PROBES)
         self.deep = np.empty(gx_packed(self.probes.shape[1]) + 1, dtype=np.float32)
         self.noise = np.zeros(GX_MOST_PROBES, dtype=np.float32)

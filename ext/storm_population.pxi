@@ -22,14 +22,14 @@ cdef extern from "storms.h" nogil:
 
 
 cdef class Population:
-    """`patchwork` is a sampling.areal.patchwork.Patchwork."""
+    """`reduced` is a sampling.areal.reduced_basis.ReducedBasis."""
 
     cdef int n_sites, n_features, n_patches, capacity
     cdef double dof, floor, summit
     cdef const double[::1] ceiling
-    # The windows, and the sparse rows that they bound.
+    # The intervals, and the sparse rows that they bound.
     cdef const float[:, ::1] margins
-    cdef const double[:, ::1] windows
+    cdef const double[:, ::1] intervals
     cdef const int[::1] starts, members, signs
     cdef const float[::1] weights
     # The storms. The first `count` entries of `slots` are alive.
@@ -48,14 +48,14 @@ cdef class Population:
     cdef readonly long long proposed, accepted
     cdef readonly bint overflowed
 
-    def __init__(self, patchwork):
-        self.dof, self.floor, self.summit = patchwork.dof, patchwork.floor, patchwork.summit
-        self.ceiling, self.margins = patchwork.ceiling, patchwork.margins
-        self.windows, self.signs = patchwork.windows, patchwork.signs
-        self.starts, self.members = patchwork.starts, patchwork.members
-        self.weights = patchwork.weights
+    def __init__(self, reduced):
+        self.dof, self.floor, self.summit = reduced.dof, reduced.floor, reduced.summit
+        self.ceiling, self.margins = reduced.ceiling, reduced.margins
+        self.intervals, self.signs = reduced.intervals, reduced.signs
+        self.starts, self.members = reduced.starts, reduced.members
+        self.weights = reduced.weights
         self.n_sites, self.n_features = self.margins.shape[1], self.ceiling.shape[0]
-        self.n_patches, self.capacity = patchwork.patches, patchwork.capacity
+        self.n_patches, self.capacity = reduced.patches, reduced.capacity
         self.lowest = np.full(self.n_sites, self.gaussian(self.floor), np.float32)
         self.ones = np.ones(self.n_sites, np.float32)
         self.tree = np.tile(self.lowest, (2 * self.capacity, 1))
@@ -107,7 +107,7 @@ cdef class Population:
         return self.add_scaled(&self.trial[0], storm, 0, storm)
 
     cdef double misfit_of(self, const float *a, const float *b) noexcept nogil:
-        """The sum of squared distances from max(a, b) to the windows, in window widths."""
+        """The sum of squared distances from max(a, b) to the intervals, in tolerances."""
         cdef int row, entry, start, stop
         cdef double value, total = 0
         gx_data_values(
@@ -125,7 +125,7 @@ cdef class Population:
                 for entry in range(start, stop):
                     value = fmax(value, self.signs[row] * self.values[self.members[entry]])
                 value *= self.signs[row]
-            value = abs(value - self.windows[row, 0]) / self.windows[row, 1] - 1
+            value = abs(value - self.intervals[row, 0]) / self.intervals[row, 1] - 1
             if value > 0:
                 total += value * value
                 if self.misfit == 0 and self.stiffness == INFINITY:

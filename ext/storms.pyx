@@ -1,4 +1,4 @@
-"""A Markov chain on the Poisson storms of a max-stable field whose aggregates lie in windows.
+"""A Markov chain on the Poisson storms of a max-stable field whose aggregates lie in intervals.
 
 A storm has features y: its means over patches, then its values at stations. It equals
 drift + y·basis + spread × residual, where the residual is Gaussian and independent of y. The log
@@ -38,11 +38,11 @@ cdef class Chain(Population):
     cdef float[:, ::1] saved
     cdef double[::1] ranked
 
-    def __init__(self, patchwork):
-        Population.__init__(self, patchwork)
-        self.basis, self.drift, self.linear = patchwork.basis, patchwork.drift, patchwork.linear
-        self.directions, self.pulls = patchwork.directions, patchwork.pulls
-        self.nearest, self.feature_of = patchwork.nearest, patchwork.feature_of
+    def __init__(self, reduced):
+        Population.__init__(self, reduced)
+        self.basis, self.drift, self.linear = reduced.basis, reduced.drift, reduced.linear
+        self.directions, self.pulls = reduced.directions, reduced.pulls
+        self.nearest, self.feature_of = reduced.nearest, reduced.feature_of
         self.residual = np.zeros(self.n_sites, np.float32)
         self.saved, self.ranked = np.zeros((2, self.n_sites), np.float32), np.ones(self.capacity)
 
@@ -214,7 +214,7 @@ cdef class Chain(Population):
         gx_combine(self.n_sites, fresh, cos(t) - 1, fresh, -sin(t) / spread, residual, fresh)
 
     cdef void jiggle(self, const int *nearest) noexcept nogil:
-        """Many prior-reversible steps in the features, paid for by one look at the windows."""
+        """Many prior-reversible steps in the features, paid for by one look at the intervals."""
         cdef const double *features = &self.features[self.slot, 0]
         cdef double *moved = &self.trial_features[0]
         cdef float *trial = &self.trial[0]

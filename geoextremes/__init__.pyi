@@ -5,18 +5,17 @@ from . import plot as plot
 from ._errors import ConvergenceWarning as ConvergenceWarning
 from ._errors import GeoExtremesWarning as GeoExtremesWarning
 from ._errors import InputError as InputError
+from .fitting.fit import fit as fit
+from .fitting.result import Fit as Fit
+from .fitting.result import compare as compare
 from .geo.area import Area as Area
 from .geo.cells import Cells as Cells
-from .geo.geotiff import write_geotiff as write_geotiff
 from .geo.grid import Grid as Grid
-from .geo.maxima import block_maxima as block_maxima
-from .geo.netcdf import write_netcdf as write_netcdf
-from .geo.netcdf import write_zarr as write_zarr
-from .geo.sample import sample_path as sample_path
-from .geo.stations import read_stations as read_stations
-from .model.fitted import Fit as Fit
-from .model.fitted import compare as compare
-from .model.fitting import fit as fit
+from .io.geotiff import write_geotiff as write_geotiff
+from .io.netcdf import write_netcdf as write_netcdf
+from .io.netcdf import write_zarr as write_zarr
+from .io.sample import sample_path as sample_path
+from .io.stations.read import read_stations as read_stations
 from .model.model import Model as Model
 from .model.model import load as load
 from .processes.families import BrownResnick as BrownResnick
@@ -30,5 +29,6 @@ from .processes.smith import Smith as Smith
 from .sampling.areal.functionals import Functional as Functional
 from .sampling.areal.functionals import Maximum as Maximum
 from .sampling.areal.functionals import Mean as Mean
+from .series.maxima import block_maxima as block_maxima
 
 __version__: str

@@ -1,10 +1,10 @@
 from geoextremes._types import Floats
-from geoextremes.sampling.layout import Layout
+from geoextremes.sampling.site_order import SiteOrder
 
 class FieldLoop:
     row: int
     proposed: int
     completed: int
     accepted: int
-    def __init__(self, layout: Layout, fields: Floats, seed: int) -> None: ...
+    def __init__(self, site_order: SiteOrder, fields: Floats, seed: int) -> None: ...
     def advance(self, pool: Floats) -> int: ...

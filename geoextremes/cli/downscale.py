@@ -102,7 +102,7 @@ def _years(text: str) -> list[int]:
 def _series(
     paths: list[str], years: list[int] | None, grid: "Grid", args: argparse.Namespace
 ) -> "tuple[xr.DataArray, xr.Dataset]":
-    from geoextremes.geo.cell_series import read_series
+    from geoextremes.io.cell_series import read_series
 
     array, geometry = read_series(paths, args.variable, grid, years, args.cell_crs, args.cell_size)
     if not array.size:
@@ -116,10 +116,10 @@ def _maxima(
     """Maxima by year. An array without a series is taken to hold them already."""
     import warnings
 
-    from geoextremes.geo import units
-    from geoextremes.geo.block_tables import spell_years
-    from geoextremes.geo.calendars import time_dimension
-    from geoextremes.geo.maxima import block_maxima
+    from geoextremes.series import units
+    from geoextremes.series.block_tables import spell_years
+    from geoextremes.series.calendars import time_dimension
+    from geoextremes.series.maxima import block_maxima
 
     if (time := time_dimension(array)) is not None:
         stamps = array[time].dt.year.values

@@ -10,8 +10,8 @@ from geoextremes.cli.pairs import pairs
 if TYPE_CHECKING:
     import pandas as pd
 
+    from geoextremes.fitting.result import Fit
     from geoextremes.geo.grid import Grid
-    from geoextremes.model.fitted import Fit
 
 _PROCESSES = ("brown-resnick", "schlather", "extremal-t", "smith", "geometric-gaussian", "none")
 _CORRELATIONS = ("powered-exponential", "whittle-matern", "cauchy", "bessel")
@@ -77,7 +77,7 @@ def read_table(args: argparse.Namespace) -> "pd.DataFrame":
 
 def fit(table: "pd.DataFrame", args: argparse.Namespace) -> "Fit":
     """Fit the model that the options describe."""
-    from geoextremes.model import fitting
+    from geoextremes.fitting import fit as fitting
 
     fixed = dict(args.fixed)
     if len(fixed) < len(args.fixed):
@@ -103,8 +103,8 @@ def projection(args: argparse.Namespace) -> str | None:
 
 def _grid(table: "pd.DataFrame", args: argparse.Namespace) -> "Grid | None":
     """The rasters of --dem and --layer that hold covariates which the table lacks."""
+    from geoextremes.fitting.layers import lacking_covariates
     from geoextremes.geo.grid import Grid
-    from geoextremes.model.fit_layers import lacking_covariates
 
     files = {"altitude": args.dem} | dict(args.layer)
     lacking = lacking_covariates(table, (args.loc, args.scale, args.shape))

@@ -37,9 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Read, take maxima, and write them. A table of maxima is only tidied."""
-    from geoextremes.geo.block_tables import spell_years
-    from geoextremes.geo.maxima import block_maxima
-    from geoextremes.geo.writing import print_table, write_table
+    from geoextremes.io.tables import print_table, write_table
+    from geoextremes.series.block_tables import spell_years
+    from geoextremes.series.maxima import block_maxima
 
     _check_out(args)
     options = {name: value for name in BLOCK_OPTIONS if (value := getattr(args, name)) is not None}

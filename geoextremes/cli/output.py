@@ -41,7 +41,7 @@ def check(args: argparse.Namespace, bands: int = 1) -> None:
     if args.out is not None:
         check_path("--out", args.out, _FOR_POINTS if args.points else _FOR_GRIDS, args)
         if _suffix(args.out) in _GEOTIFF:
-            from geoextremes.geo.geotiff import check_bands
+            from geoextremes.io.geotiff import check_bands
 
             check_bands(bands)
 
@@ -107,7 +107,7 @@ def _write(result: "xr.DataArray", name: str, cog: bool) -> None:
     if suffix in _GEOTIFF:
         gx.write_geotiff(result, name, cog=cog, progress=progress)
     elif suffix == ".csv":
-        from geoextremes.geo.writing import write_table
+        from geoextremes.io.tables import write_table
 
         write_table(result.transpose("point", ...).to_dataframe().reset_index(), name)
     else:

@@ -61,7 +61,7 @@ def is_model(name: str) -> bool:
 
 def read(paths: str | Sequence[str], args: argparse.Namespace) -> "pd.DataFrame":
     """The station table in some files."""
-    from geoextremes.geo.stations import read_stations
+    from geoextremes.io.stations.read import read_stations
 
     where: dict[str, list[str]] = {}
     for column, value in args.where:
@@ -72,7 +72,7 @@ def read(paths: str | Sequence[str], args: argparse.Namespace) -> "pd.DataFrame"
 
 def read_given(path: str, args: argparse.Namespace) -> "pd.DataFrame":
     """The values of an event. Beside a saved model, the reader's options all describe this file."""
-    from geoextremes.geo.stations import read_stations
+    from geoextremes.io.stations.read import read_stations
 
     if all(map(is_model, args.input)):
         return read(path, args)
@@ -85,7 +85,7 @@ def read_given(path: str, args: argparse.Namespace) -> "pd.DataFrame":
 
 def read_points(path: str, args: argparse.Namespace) -> "pd.DataFrame":
     """Places without values."""
-    from geoextremes.geo import stations
+    from geoextremes.io.stations import read as stations
 
     return _explained(stations.read_points(path, args.crs), args)
 

@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from geoextremes.geo.sample import SAMPLES, sample_path
+    from geoextremes.io.sample import SAMPLES, sample_path
 
     copies = {Path(args.folder, name): sample_path(name).read_bytes() for name in SAMPLES}
     try:

@@ -1,1 +1,1 @@
-"""Stations, CRS, grids, cells and rasters; knows no statistics. Internal."""
+"""CRS, grids, cells and areas; knows no statistics. Internal."""

@@ -11,10 +11,10 @@ from scipy import sparse
 from geoextremes._checks import as_floats, check_number
 from geoextremes._errors import InputError, listing, warn
 from geoextremes._types import Attrs, Bools, Floats
-from geoextremes.geo import units as unit_names
 from geoextremes.geo.cell_outlines import find_outlines
 from geoextremes.geo.grid import Grid
 from geoextremes.geo.overlap import Footprint
+from geoextremes.series import units as unit_names
 
 MOST_CELLS = 1000
 LEAST_REFERENCE_YEARS = 10

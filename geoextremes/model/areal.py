@@ -13,19 +13,19 @@ from geoextremes._types import Attrs, Bools, Floats, Progress
 from geoextremes.geo.area import Area
 from geoextremes.geo.cells import WHOLE, Cells, PlacedCells
 from geoextremes.geo.grid import Grid
-from geoextremes.inference.gev import GEV
+from geoextremes.margins.gev import GEV
 from geoextremes.model.areal_mapping import mapped
 from geoextremes.processes.base import SpatialProcess
-from geoextremes.sampling.areal.ensembles import StoredFields
+from geoextremes.sampling.areal.aggregates import SIGNS, Aggregates, OneRow
 from geoextremes.sampling.areal.many_conditions import cells_sampler
 from geoextremes.sampling.areal.one_condition import functional_sampler
-from geoextremes.sampling.areal.windows import SIGNS, OneRow, Windows
+from geoextremes.sampling.areal.thinning import StoredFields
 from geoextremes.sampling.contracts import FieldSampler
 
 # How far, in log z, the unseen part of a cell may lie from the part on the grid.
 UNSEEN_REACH = 1.5
-# The half-width, in log z, of the window in which the storm chain holds an Area.
-_AREA_WINDOW = 0.04
+# The half-width, in log z, of the interval in which the storm chain holds an Area.
+_AREA_TOLERANCE = 0.04
 # Beyond these log z a value has a probability under 1e-17, or a return period over 1e9.
 _LOWEST_LEVEL, _HIGHEST_LEVEL = -3.7, 21.0
 _FIELDS_FOR_MAPPING = 2000
@@ -75,35 +75,35 @@ def areal_sampler(
             note: Attrs = {"quantile_mapping": f"from {len(cells.reference)} reference years"}
             cells = replace(cells, values=values, attrs=cells.attrs | note)
         rows.append(_cell_rows(cells, *condition._error_in(units)))
-    windows = _windows(rows, gev)
-    sampler = _sampler(process, sites, windows, stations, (n, seed, threads), progress)
-    attrs = sampler.attrs | _misfits(sampler.fields, windows, rows)
+    aggregates = _aggregates(rows, gev)
+    sampler = _sampler(process, sites, aggregates, stations, (n, seed, threads), progress)
+    attrs = sampler.attrs | _misfits(sampler.fields, aggregates, rows)
     return replace(sampler, attrs=attrs)
 
 
 def _sampler(
     process: Any,
     sites: Floats,
-    windows: Windows,
+    aggregates: Aggregates,
     stations: tuple[Floats, Floats] | None,
     effort: tuple[int, int, int],
     progress: Progress,
 ) -> StoredFields:
-    alone = stations is None and windows.exact.tolist() == [True]
+    alone = stations is None and aggregates.exact.tolist() == [True]
     if not isinstance(process, SpatialProcess):
         if alone:
-            return process._functional_sampler(sites, effort[0], OneRow(windows), *effort[1:])
+            return process._functional_sampler(sites, effort[0], OneRow(aggregates), *effort[1:])
         raise InputError(
             f"A {type(process).__name__} takes one Area and nothing beside it. For more, use a "
             "process such as BrownResnick."
         )
     placed = process._place(sites)
     if alone:
-        return functional_sampler(process._spectral, placed, OneRow(windows), *effort, progress)
+        return functional_sampler(process._spectral, placed, OneRow(aggregates), *effort, progress)
     if stations is not None:
         checked = process._stations(*stations, like=sites)
         stations = checked.sites, checked.frechet
-    return cells_sampler(process._spectral, placed, windows, stations, *effort, progress)
+    return cells_sampler(process._spectral, placed, aggregates, stations, *effort, progress)
 
 
 def _cell_means(
@@ -129,13 +129,13 @@ def _cell_rows(cells: PlacedCells, error: float, relative: bool) -> _Rows:
     return _Rows(cells.weights, cells.values, errors, unseen, names, 0, attrs)
 
 
-def _windows(rows: list[_Rows], gev: GEV) -> Windows:
+def _aggregates(rows: list[_Rows], gev: GEV) -> Aggregates:
     weights = sparse.csr_array(sparse.vstack([part.weights for part in rows], format="csr"))
     target, error, unseen = np.hstack([[part.target, part.error, part.unseen] for part in rows])
     signs = np.concatenate([np.full(len(part.target), part.sign) for part in rows])
     margins = gev.loc, gev.signed_scale, gev.shape
-    windows = Windows(*margins, weights, signs, target, error, error == 0)
-    levels = windows.levels()
+    aggregates = Aggregates(*margins, weights, signs, target, error, error == 0)
+    levels = aggregates.levels()
     if (odd := (levels < _LOWEST_LEVEL) | (levels > _HIGHEST_LEVEL)).any():
         names, first = np.concatenate([part.names for part in rows]), odd.argmax()
         usual = (weights @ gev.from_frechet(1 / np.log(2)))[first]
@@ -146,17 +146,17 @@ def _windows(rows: list[_Rows], gev: GEV) -> Windows:
             "(--reference-years)."
         )
     slope = (weights @ np.abs(gev.scale)) * np.exp((weights @ gev.shape) * levels)
-    widening = np.where(windows.exact, _AREA_WINDOW, UNSEEN_REACH * unseen)
-    return replace(windows, tolerance=error + widening * slope)
+    widening = np.where(aggregates.exact, _AREA_TOLERANCE, UNSEEN_REACH * unseen)
+    return replace(aggregates, tolerance=error + widening * slope)
 
 
-def _misfits(fields: Floats, windows: Windows, rows: list[_Rows]) -> Attrs:
+def _misfits(fields: Floats, aggregates: Aggregates, rows: list[_Rows]) -> Attrs:
     """The worst misfit over all fields, measured on the finished ensemble, as `error` is."""
-    found = np.vstack([windows.aggregate(np.log(part)) for part in np.array_split(fields, 16)])
-    worst = np.abs(found - windows.target).max(axis=0)
+    found = np.vstack([aggregates.aggregate(np.log(part)) for part in np.array_split(fields, 16)])
+    worst = np.abs(found - aggregates.target).max(axis=0)
     attrs: Attrs = {}
-    if windows.exact.any():
-        attrs["area_misfit"] = float(worst[windows.exact].max())
+    if aggregates.exact.any():
+        attrs["area_misfit"] = float(worst[aggregates.exact].max())
     sets = np.split(worst, np.cumsum([len(part.target) for part in rows])[:-1])
     cells = [(part, misfit) for part, misfit in zip(rows, sets, strict=True) if part.attrs]
     for number, (part, misfit) in enumerate(cells, 1):

@@ -6,7 +6,7 @@ from scipy import special
 from geoextremes._errors import InputError, listing, warn
 from geoextremes._types import Floats
 from geoextremes.geo.cells import LEAST_REFERENCE_YEARS
-from geoextremes.inference.gev import GEV
+from geoextremes.margins.gev import GEV
 
 # No reference period says anything about probabilities beyond 1/1,000 and 1 − 1/10,000.
 _LOWEST, _HIGHEST = -1 / np.log([1e-3, 1 - 1e-4])

@@ -11,10 +11,10 @@ from pyproj import CRS
 
 from geoextremes._errors import InputError, SiteError, listing, warn
 from geoextremes._types import Floats
-from geoextremes.geo import units as unit_names
 from geoextremes.geo.crs import check_distinct, covariate, locate, name_rows, numbers, row_names
-from geoextremes.inference.margins import TrendSurfaces
+from geoextremes.margins.trends import TrendSurfaces
 from geoextremes.sampling.stations import MOST_STATIONS
+from geoextremes.series import units as unit_names
 
 
 @dataclass(frozen=True, eq=False)

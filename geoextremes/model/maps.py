@@ -9,10 +9,10 @@ import numpy as np
 
 from geoextremes._checks import check_count, check_memory
 from geoextremes._errors import InputError
+from geoextremes._progress import progress_bar
 from geoextremes._runtime import resolve_threads
 from geoextremes._types import Attrs, Floats, Progress
-from geoextremes.geo.progress import progress_bar
-from geoextremes.geo.streaming import cuts
+from geoextremes.io.streaming import cuts
 from geoextremes.model.ensemble import fields
 from geoextremes.model.event import naming_stations
 from geoextremes.model.lazy import lazy_array

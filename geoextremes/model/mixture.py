@@ -8,7 +8,7 @@ from scipy import special
 
 from geoextremes._errors import ConvergenceWarning, warn
 from geoextremes._types import Floats
-from geoextremes.inference.margins import TrendSurfaces
+from geoextremes.margins.trends import TrendSurfaces
 from geoextremes.model.scene import Sites
 from geoextremes.sampling.contracts import PointwiseLaw
 

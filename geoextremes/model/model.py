@@ -18,7 +18,7 @@ from geoextremes._types import Floats, Seed
 from geoextremes.geo.crs import covariate, projected_crs, row_names
 from geoextremes.geo.georeference import is_raster
 from geoextremes.geo.grid import Grid
-from geoextremes.inference.margins import TrendSurfaces
+from geoextremes.margins.trends import TrendSurfaces
 from geoextremes.model import storage
 from geoextremes.model.ensemble import fields
 from geoextremes.model.event import Event, read_event

@@ -12,7 +12,7 @@ from geoextremes._checks import check_count
 from geoextremes._errors import InputError, warn
 from geoextremes._runtime import resolve_seed, resolve_threads, stream
 from geoextremes._types import Attrs, Seed
-from geoextremes.inference.margins import TrendSurfaces
+from geoextremes.margins.trends import TrendSurfaces
 from geoextremes.model.event import Event, split_conditions
 from geoextremes.model.scene import (
     Scene,

@@ -13,8 +13,8 @@ from geoextremes._checks import check_number
 from geoextremes._errors import InputError, listing, warn
 from geoextremes._types import Bools, Floats
 from geoextremes.geo.crs import SAME_PLACE_KM, numbers
-from geoextremes.inference.gev import GEV
-from geoextremes.inference.margins import TrendSurfaces
+from geoextremes.margins.gev import GEV
+from geoextremes.margins.trends import TrendSurfaces
 from geoextremes.model.event import Event
 from geoextremes.model.targets import Part, Targets
 

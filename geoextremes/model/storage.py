@@ -12,8 +12,8 @@ from pyproj.exceptions import ProjError
 from geoextremes import __version__
 from geoextremes._errors import InputError
 from geoextremes._files import PathLike, replacing
-from geoextremes.inference.margins import TrendSurfaces
-from geoextremes.inference.uncertainty import ParameterLaw
+from geoextremes.margins.trends import TrendSurfaces
+from geoextremes.model.parameter_law import ParameterLaw
 from geoextremes.processes import registry
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from geoextremes._types import Bools, Floats
 from geoextremes.geo.crs import DEGREES, covariate, locate, name_rows, numbers, project
 from geoextremes.geo.georeference import georeferenced
 from geoextremes.geo.grid import Grid
-from geoextremes.geo.streaming import Index, cuts
+from geoextremes.io.streaming import Index, cuts
 
 _SURVEY_SIDE = 128
 

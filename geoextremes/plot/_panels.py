@@ -18,10 +18,10 @@ from pyproj import CRS
 
 from geoextremes._files import PathLike, replacing
 from geoextremes._types import Floats
-from geoextremes.geo import units
 from geoextremes.geo.crs import WGS84, km_per_unit, numbers, parse_crs, transform, unwrapped
 from geoextremes.geo.georeference import is_raster, north_up
-from geoextremes.geo.geotiff import band_names
+from geoextremes.io.geotiff import band_names
+from geoextremes.series import units
 
 _MOST_PANELS, _MOST_PIXELS_A_SIDE = 6, 1000
 _PANEL_INCHES = 4.0

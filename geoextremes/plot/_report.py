@@ -18,8 +18,8 @@ from geoextremes._errors import GeoExtremesWarning, InputError, warn
 from geoextremes._files import PathLike, replacing
 from geoextremes._runtime import resolve_seed, resolve_threads
 from geoextremes._types import Seed
-from geoextremes.inference.sample import rank_probabilities
-from geoextremes.model.fitted import Fit, check_fit
+from geoextremes.fitting.result import Fit, check_fit
+from geoextremes.fitting.sample import rank_probabilities
 from geoextremes.plot import _diagnostics as draw
 
 _MOST_QQ_PLOTS = 96

@@ -25,7 +25,7 @@ from geoextremes.sampling.max_linear.fields import (
     max_linear_cdf,
 )
 from geoextremes.sampling.max_linear.hitting import Decomposition, ExactHits
-from geoextremes.sampling.max_linear.window import Segments, WindowHits
+from geoextremes.sampling.max_linear.tolerance import Segments, ToleranceHits
 from geoextremes.sampling.sites import as_levels
 
 CDF_DRAWS = 10_000
@@ -116,7 +116,7 @@ class MaxLinearProcess(Process):
         law = self._law
         if self.tolerance and isinstance(law, FrechetLaw):
             segments = Segments(loadings, values, law, self.tolerance, self._remedy)
-            return WindowHits(segments, values, law, self.tolerance, n, seed, threads)
+            return ToleranceHits(segments, values, law, self.tolerance, n, seed, threads)
         return ExactHits(Decomposition(loadings, values, law, self._remedy), values, n, seed)
 
     def _prepare(

@@ -12,15 +12,15 @@ from geoextremes._ext.fields import FieldLoop
 from geoextremes._runtime import for_spans, parallel_map, serial_blas, stop_if_interrupted, stream
 from geoextremes._types import Attrs, Floats, Progress
 from geoextremes.sampling.gaussian import GaussianFields
-from geoextremes.sampling.layout import Layout
 from geoextremes.sampling.partitions import draw_functions
+from geoextremes.sampling.site_order import SiteOrder
 from geoextremes.sampling.spectral import Spectral
 from geoextremes.sampling.stations import Stations
 
 # A site makes 1/z proposals on average, so this is passed only by values near 0.
 MOST_PROPOSALS_A_SITE = 10_000
 MOST_SPARE_PROPOSALS = 10**8
-_PREPARED = ("layout", "weights", "shift")
+_PREPARED = ("site_order", "weights", "shift")
 _preparing = threading.Lock()
 
 
@@ -56,12 +56,12 @@ class ExactFields:
         self.ceilings = sites[:0] if ceilings is None else ceilings
         with serial_blas():
             self._prepare(threads)
-        self.block = self.layout.block
+        self.block = self.site_order.block
         self.counts: Counter[str] = Counter()
-        self.attrs: Attrs = {"method": "extremal functions"} | self.layout.generator.attrs
+        self.attrs: Attrs = {"method": "extremal functions"} | self.site_order.generator.attrs
 
     def _prepare(self, threads: int) -> None:
-        self.layout = Layout(self.spectral, self.ceilings, self.sites, threads)
+        self.site_order = SiteOrder(self.spectral, self.ceilings, self.sites, threads)
 
     def __getstate__(self) -> dict[str, Any]:
         """The factors can pass a gigabyte, so a worker makes them again instead."""
@@ -69,15 +69,15 @@ class ExactFields:
 
     def draw(self, start: int, stop: int, threads: int, progress: Progress = None) -> Floats:
         with _preparing, serial_blas():
-            if "layout" not in vars(self):
+            if "site_order" not in vars(self):
                 self._prepare(threads)
-        out = np.empty((stop - start, len(self.layout.columns)))
+        out = np.empty((stop - start, len(self.site_order.columns)))
 
         def fill(block: int) -> dict[str, int]:
             first = block * self.block
             low, high = max(first, start), min(first + self.block, stop)
             fields, counts = self._draw_block(block, high - first)
-            out[low - start : high - start] = fields[low - first :, self.layout.columns]
+            out[low - start : high - start] = fields[low - first :, self.site_order.columns]
             if progress:
                 progress(high - low)
             return counts
@@ -89,13 +89,15 @@ class ExactFields:
 
     def _draw_block(self, block: int, count: int) -> tuple[Floats, dict[str, int]]:
         """The first `count` realizations of a block, which do not depend on its later ones."""
-        layout, rng = self.layout, stream(self.seed, "fields", block)
-        pool = _Pool(layout.generator, rng)
+        site_order, rng = self.site_order, stream(self.seed, "fields", block)
+        pool = _Pool(site_order.generator, rng)
         fields = self._start(block, count, pool)
-        loop = FieldLoop(layout, fields, int(stream(self.seed, "loop", block).integers(2**63)))
+        loop = FieldLoop(site_order, fields, int(stream(self.seed, "loop", block).integers(2**63)))
         while loop.row < count:
             pool.spend(loop.advance(pool.unused()))
-            allowed = MOST_PROPOSALS_A_SITE * layout.size * (loop.row + 1) + MOST_SPARE_PROPOSALS
+            allowed = (
+                MOST_PROPOSALS_A_SITE * site_order.size * (loop.row + 1) + MOST_SPARE_PROPOSALS
+            )
             if loop.proposed > allowed:
                 raise InputError(
                     "The given values are so close to 0 that the fields around them cannot be "
@@ -105,10 +107,10 @@ class ExactFields:
         return self._finish(fields), counts
 
     def _start(self, block: int, count: int, pool: _Pool) -> Floats:
-        return np.full((count, self.layout.size), 0.0 if self.spectral.student else -np.inf)
+        return np.full((count, self.site_order.size), 0.0 if self.spectral.student else -np.inf)
 
     def _finish(self, fields: Floats) -> Floats:
-        return fields**self.layout.power if self.spectral.student else np.exp(fields)
+        return fields**self.site_order.power if self.spectral.student else np.exp(fields)
 
 
 class ConditionalFields(ExactFields):
@@ -132,16 +134,16 @@ class ConditionalFields(ExactFields):
 
     def _prepare(self, threads: int) -> None:
         super()._prepare(threads)
-        layout, k = self.layout, len(self.stations)
-        self.weights = np.empty((k, layout.size), dtype=np.float32)
-        self.shift = np.empty(layout.size, dtype=np.float32)
+        site_order, k = self.site_order, len(self.stations)
+        self.weights = np.empty((k, site_order.size), dtype=np.float32)
+        self.shift = np.empty(site_order.size, dtype=np.float32)
 
         def fill(start: int, stop: int) -> None:
-            g = layout.table.between(layout.sites[:, start:stop], layout.sites[:, :k])
+            g = site_order.table.between(site_order.sites[:, start:stop], site_order.sites[:, :k])
             weights, self.shift[start:stop], _ = self.stations.krige(g)
             self.weights[:, start:stop] = np.where(np.abs(weights) < 1e-20, 0, weights).T
 
-        for_spans(fill, layout.size, 2048, threads)
+        for_spans(fill, site_order.size, 2048, threads)
 
     def _start(self, block: int, count: int, pool: _Pool) -> Floats:
         """Step 2: the largest extremal function at each site."""
@@ -159,7 +161,7 @@ class ConditionalFields(ExactFields):
             wanted = rows[starts][rows[starts] < count]
             fields[wanted] = np.maximum(fields[wanted], highest[: len(wanted)])
             done += len(gaussian)
-        power, k = self.layout.power, len(self.frechet)
+        power, k = self.site_order.power, len(self.frechet)
         if power != self.spectral.dof:
             fields = self.spectral.to_frechet(fields)
         fields[:, :k] = self.frechet ** (1 / power) if power else np.log(self.frechet)

@@ -7,8 +7,8 @@ from fitting_cases import CRS, simulated
 from scipy import stats
 
 import geoextremes as gx
-from geoextremes.inference import search
-from geoextremes.inference.parameters import parameters_of
+from geoextremes.fitting import search
+from geoextremes.processes.parameters import parameters_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 MARGINS = {"loc": 30, "loc_x": 0.1, "scale": 10, "shape": 0.15}

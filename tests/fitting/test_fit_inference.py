@@ -6,7 +6,7 @@ from fitting_cases import simulated
 from scipy import stats
 
 import geoextremes as gx
-from geoextremes.inference.uncertainty import ParameterLaw
+from geoextremes.model.parameter_law import ParameterLaw
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import geoextremes as gx
-from geoextremes.inference.dependence import Dependence, Family
-from geoextremes.inference.likelihood import Likelihood
-from geoextremes.inference.pairs import Pairs, PairSum
-from geoextremes.inference.sample import Sample
-from geoextremes.inference.transforms import Trends, blank_surfaces
+from geoextremes.fitting.dependence import Dependence, Family
+from geoextremes.fitting.likelihood import Likelihood
+from geoextremes.fitting.pairs import Pairs, PairSum
+from geoextremes.fitting.sample import Sample
+from geoextremes.fitting.transforms import Trends, blank_surfaces
 
 
 def kernel(u1, u2, g, dof):

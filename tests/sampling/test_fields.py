@@ -10,7 +10,7 @@ from scipy import stats
 
 import geoextremes as gx
 from geoextremes._ext import gaussian as kernel
-from geoextremes.sampling import dense, fields, gaussian, layout
+from geoextremes.sampling import dense, fields, gaussian, site_order
 
 FAMILIES = [
     (gx.BrownResnick(30, 0.6, nugget=0.2), 1),
@@ -43,9 +43,9 @@ def assert_max_stable(process, sites, draws):
 @pytest.fixture
 def neighbour_generator(monkeypatch):
     """Sends small sets of sites down the path of large ones."""
-    for module in (gaussian, layout):
+    for module in (gaussian, site_order):
         monkeypatch.setattr(module, "MOST_DENSE", 0)
-    monkeypatch.setattr(layout, "FACTOR_BYTES", 0)
+    monkeypatch.setattr(site_order, "FACTOR_BYTES", 0)
 
 
 @pytest.mark.parametrize(("process", "dimensions"), FAMILIES, ids=repr)
@@ -72,7 +72,7 @@ def test_neighbour_generator_keeps_the_law_and_says_so(process, neighbour_genera
 def test_computed_semivariograms_give_the_fields_of_stored_ones(process):
     sampler = process._sampler(scattered(4000), 3, None, 1, 2)
     stored = sampler.draw(0, 3, 1)
-    sampler.layout.stored = None
+    sampler.site_order.stored = None
     assert sampler.draw(0, 3, 1) == pytest.approx(stored, rel=2e-3)
 
 

@@ -16,15 +16,15 @@ import numpy as np
 from geoextremes._errors import InputError
 from geoextremes._runtime import serial_blas, stream
 from geoextremes._types import Attrs, Floats, Ints, Progress
-from geoextremes.sampling.areal.ensembles import StoredFields, merged, run_chains
 from geoextremes.sampling.areal.functionals import Condition, Functional
 from geoextremes.sampling.areal.roots import rising_roots
+from geoextremes.sampling.areal.thinning import StoredFields, merged, run_chains
 
 PILOT_FIELDS = 64
 _PARTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 _MOST_THINNING = 256
-# A functional that can fall is scanned at this many amplitudes, for a window of ±2%.
-_SCAN, _WINDOW = 128, 0.02
+# A functional that can fall is scanned at this many amplitudes, for a interval of ±2%.
+_SCAN, _TOLERANCE = 128, 0.02
 REMEDY = "The value may lie very far in a tail of the model. Check it, or raise n."
 
 
@@ -63,7 +63,9 @@ def completion_sampler(
     attrs |= {"acceptance_rate": round(chains.accepted / chains.proposed, 4)}
     attrs |= {"method": "Metropolis-Hastings, completing a field with one storm"}
     if not rises:
-        attrs["approximation"] = f"fields within {_WINDOW:.0%} of the value are rescaled to meet it"
+        attrs["approximation"] = (
+            f"fields within {_TOLERANCE:.0%} of the value are rescaled to meet it"
+        )
     return StoredFields(fields, merged(source.attrs, attrs))
 
 
@@ -168,7 +170,7 @@ def _first_visible(base: Floats, storms: Floats) -> Floats:
 def _scanned(
     condition: Condition, alpha: float, rng: np.random.Generator, base: Floats, storms: Floats
 ) -> tuple[Floats, Floats]:
-    """As `_solved` for any homogeneous functional, with ζ summed over a window around the value.
+    """As `_solved` for any homogeneous functional, with ζ summed over a interval around the value.
 
     The shares are those of Σ z⁴. They favour the highest storm, which keeps the weights even.
     """
@@ -182,7 +184,7 @@ def _scanned(
         ratio = condition._evaluate(trials) / condition.value
         mass = (trials / trials.max(axis=1, keepdims=True)) ** 4
         share = (mass * (trials > base[row])).sum(axis=1) / mass.sum(axis=1)
-        weights = (np.abs(ratio - 1) < _WINDOW) * share * np.exp(-alpha * (log_zeta - low))
+        weights = (np.abs(ratio - 1) < _TOLERANCE) * share * np.exp(-alpha * (log_zeta - low))
         if total := weights.sum():
             chosen = rng.choice(_SCAN, p=weights / total)
             fields[row] = trials[chosen] / ratio[chosen]

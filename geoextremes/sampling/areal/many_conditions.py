@@ -9,11 +9,11 @@ from geoextremes._errors import ConvergenceWarning, InputError, warn
 from geoextremes._ext.storms import Chain
 from geoextremes._runtime import parallel_map, serial_blas, stop_if_interrupted, stream
 from geoextremes._types import Attrs, Floats, Ints, Progress
-from geoextremes.sampling.areal.ensembles import StoredFields, merged, run_chains
-from geoextremes.sampling.areal.patchwork import CHAINS, Patchwork
-from geoextremes.sampling.areal.storms import Storms
-from geoextremes.sampling.areal.windows import Windows
-from geoextremes.sampling.layout import Layout
+from geoextremes.sampling.areal.aggregates import Aggregates
+from geoextremes.sampling.areal.reduced_basis import CHAINS, ReducedBasis
+from geoextremes.sampling.areal.spectral_functions import SpectralFunctions
+from geoextremes.sampling.areal.thinning import StoredFields, merged, run_chains
+from geoextremes.sampling.site_order import SiteOrder
 from geoextremes.sampling.sites import distinct
 from geoextremes.sampling.spectral import Spectral
 
@@ -28,23 +28,25 @@ _REMEDY = "Allow a larger error, give fewer cells, or check the values against t
 def cells_sampler(
     spectral: Spectral,
     sites: Floats,
-    windows: Windows,
+    aggregates: Aggregates,
     stations: tuple[Floats, Floats] | None,
     n: int,
     seed: int,
     threads: int,
     progress: Progress = None,
 ) -> StoredFields:
-    """`n` fields at distinct isotropic `sites`, inside all windows and through the stations."""
+    """`n` fields at distinct isotropic `sites`, inside all tolerances and through the stations."""
     places, frechet = stations or (sites[:0], np.empty(0))
     everywhere = np.vstack([sites, places])
     first, position = distinct(everywhere)
     everywhere, gauged = everywhere[first], position[len(sites) :]
     with serial_blas():
-        layout = Layout(spectral, sites[:0], everywhere, threads)
-        pilot, *streams = (Storms(spectral, layout, stream(seed, c)) for c in range(CHAINS + 1))
-        patchwork = Patchwork(pilot, everywhere, windows, gauged, frechet)
-        walkers = [_Walker(storms, patchwork) for storms in streams]
+        site_order = SiteOrder(spectral, sites[:0], everywhere, threads)
+        pilot, *streams = (
+            SpectralFunctions(spectral, site_order, stream(seed, c)) for c in range(CHAINS + 1)
+        )
+        reduced_basis = ReducedBasis(pilot, everywhere, aggregates, gauged, frechet)
+        walkers = [_Walker(storms, reduced_basis) for storms in streams]
         _anneal(walkers, gauged, threads)
 
         def advance(rounds: int) -> Floats:
@@ -53,11 +55,11 @@ def cells_sampler(
             return spectral.to_frechet(fields)
 
         fields, attrs = run_chains(advance, n, MOST_THINNING, _REMEDY, progress)
-        attrs = merged(layout.generator.attrs, attrs, _report(walkers, patchwork, fields))
+        attrs = merged(site_order.generator.attrs, attrs, _report(walkers, reduced_basis, fields))
         fields[:, gauged[gauged < len(sites)]] = frechet[gauged < len(sites)]
-        if windows.exact.any():
-            fields = np.array([_polished(field, windows, patchwork) for field in fields])
-            note = "areas are met within a narrow window, then exactly by a smooth correction"
+        if aggregates.exact.any():
+            fields = np.array([_polished(field, aggregates, reduced_basis) for field in fields])
+            note = "areas are met within a narrow interval, then exactly by a smooth correction"
             attrs = merged(attrs, {"approximation": note})
     return StoredFields(fields, attrs)
 
@@ -66,30 +68,32 @@ def cells_sampler(
 class _Walker:
     """A chain, and the fresh Gaussian fields that it feeds on."""
 
-    storms: Storms
-    patchwork: Patchwork
+    storms: SpectralFunctions
+    reduced_basis: ReducedBasis
 
     def __post_init__(self) -> None:
-        patchwork = self.patchwork
-        self.chain = Chain(patchwork)
-        conditions = len(patchwork.signs) + len(patchwork.ceiling) - patchwork.patches
+        reduced_basis = self.reduced_basis
+        self.chain = Chain(reduced_basis)
+        conditions = len(reduced_basis.signs) + len(reduced_basis.ceiling) - reduced_basis.patches
         # A round holds this much work.
-        self.steps, self.births = 8 * conditions + 24, 8 + patchwork.population / 5
+        self.steps, self.births = 8 * conditions + 24, 8 + reduced_basis.population / 5
         # Every feature gets the same attention, whatever its size.
-        self.attention = np.cumsum(patchwork.averages.sum(axis=0))
+        self.attention = np.cumsum(reduced_basis.averages.sum(axis=0))
 
     def hit(self, stations: Ints) -> None:
         """Start with one storm for each station."""
-        patchwork, student = self.patchwork, self.storms.spectral.student
-        for k, storm in enumerate(self.storms.through(stations), patchwork.patches):
-            y = patchwork.features(storm[None])[0]
+        reduced_basis, student = self.reduced_basis, self.storms.spectral.student
+        for k, storm in enumerate(self.storms.through(stations), reduced_basis.patches):
+            y = reduced_basis.features(storm[None])[0]
             spread, shift = (
-                (patchwork.ceiling[k] / y[k], 0) if student else (1, patchwork.ceiling[k])
+                (reduced_basis.ceiling[k] / y[k], 0) if student else (1, reduced_basis.ceiling[k])
             )
             storm, y = spread * storm + shift, spread * y + shift
-            below = np.minimum(y, patchwork.ceiling * 0.99 if student else patchwork.ceiling - 0.01)
-            below[k] = patchwork.ceiling[k]
-            storm = storm + (below - y) @ patchwork.kriging
+            below = np.minimum(
+                y, reduced_basis.ceiling * 0.99 if student else reduced_basis.ceiling - 0.01
+            )
+            below[k] = reduced_basis.ceiling[k]
+            storm = storm + (below - y) @ reduced_basis.kriging
             self.chain.insert(storm.astype(np.float32), below, spread)
 
     def advance(self, rounds: int, stiffness: float) -> None:
@@ -100,13 +104,13 @@ class _Walker:
             self._call(math.ceil(steps / calls), math.ceil(births / calls), stiffness)
 
     def _call(self, steps: int, births: int, stiffness: float) -> None:
-        patchwork, rng = self.patchwork, self.storms.rng
+        reduced_basis, rng = self.reduced_basis, self.storms.rng
         sites = np.searchsorted(self.attention, rng.random(steps) * self.attention[-1])
         coins = rng.integers(2, size=2 * births, dtype=np.uint8)
         shapes = self.storms.through(rng.integers(len(self.attention), size=coins.sum()))
         residuals = self.storms.fields(1 + steps // _TURNS_A_RESIDUAL)
-        residuals -= patchwork.features(residuals).astype(np.float32) @ patchwork.kriging
-        fresh = coins, shapes, patchwork.features(shapes), residuals
+        residuals -= reduced_basis.features(residuals).astype(np.float32) @ reduced_basis.kriging
+        fresh = coins, shapes, reduced_basis.features(shapes), residuals
         self.chain.advance(sites.astype(np.intc), *fresh, stiffness, int(rng.integers(2**63)))
 
 
@@ -115,7 +119,7 @@ def _run(walkers: list[_Walker], rounds: int, stiffness: float, threads: int) ->
 
 
 def _anneal(walkers: list[_Walker], stations: Ints, threads: int) -> None:
-    """Pull the chains from the prior into the windows."""
+    """Pull the chains from the prior into the tolerances."""
     for walker in walkers if len(stations) else []:
         walker.hit(stations)
     for step in range(_MOST_ANNEALING):
@@ -129,8 +133,8 @@ def _anneal(walkers: list[_Walker], stations: Ints, threads: int) -> None:
     )
 
 
-def _report(walkers: list[_Walker], patchwork: Patchwork, fields: Floats) -> Attrs:
-    chains, floor = [walker.chain for walker in walkers], math.exp(patchwork.floor)
+def _report(walkers: list[_Walker], reduced_basis: ReducedBasis, fields: Floats) -> Attrs:
+    chains, floor = [walker.chain for walker in walkers], math.exp(reduced_basis.floor)
     on_floor = float(np.mean(fields < 1.001 * floor))
     if on_floor > 1e-3 or any(chain.overflowed for chain in chains):
         warn(
@@ -145,19 +149,19 @@ def _report(walkers: list[_Walker], patchwork: Patchwork, fields: Floats) -> Att
     return attrs | {"frechet_floor": round(floor, 4)}
 
 
-def _polished(field: Floats, windows: Windows, patchwork: Patchwork) -> Floats:
+def _polished(field: Floats, aggregates: Aggregates, reduced_basis: ReducedBasis) -> Floats:
     """Newton steps along the smooth kriging basis, and along the rows where that is not enough."""
-    log_z, movable = np.log(field), patchwork.feature_of[: len(field)] < patchwork.patches
-    smooth = patchwork.basis[: patchwork.patches, : len(field)]
-    goal = np.where(windows.exact, windows.target, windows.aggregate(log_z[None])[0])
+    log_z, movable = np.log(field), reduced_basis.feature_of[: len(field)] < reduced_basis.patches
+    smooth = reduced_basis.basis[: reduced_basis.patches, : len(field)]
+    goal = np.where(aggregates.exact, aggregates.target, aggregates.aggregate(log_z[None])[0])
     # Where rows are redundant, those that need not be exact give way.
-    weight = np.where(windows.exact, 1, 1e-6) / windows.tolerance
-    allowed = windows.tolerance * np.where(windows.exact, 1e-8, 1)
+    weight = np.where(aggregates.exact, 1, 1e-6) / aggregates.tolerance
+    allowed = aggregates.tolerance * np.where(aggregates.exact, 1e-8, 1)
     for _ in range(50):
-        found = windows.aggregate(log_z[None])[0]
-        if (np.abs(found - windows.target) <= allowed).all():
+        found = aggregates.aggregate(log_z[None])[0]
+        if (np.abs(found - aggregates.target) <= allowed).all():
             return np.exp(log_z)
-        gradient = windows.gradient(log_z)
+        gradient = aggregates.gradient(log_z)
         basis = np.vstack([smooth, 0.1 * (gradient.toarray() != 0)]) * movable
         jacobian = weight[:, None] * (gradient @ basis.T)
         log_z += np.linalg.lstsq(jacobian, weight * (goal - found), rcond=1e-12)[0] @ basis

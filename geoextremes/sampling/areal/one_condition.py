@@ -7,9 +7,9 @@ import numpy as np
 from geoextremes._runtime import stream
 from geoextremes._types import Attrs, Floats, Progress
 from geoextremes.sampling.areal.completion import completion_sampler
-from geoextremes.sampling.areal.ensembles import StoredFields
 from geoextremes.sampling.areal.functionals import Condition
-from geoextremes.sampling.areal.storms import Storms
+from geoextremes.sampling.areal.spectral_functions import SpectralFunctions
+from geoextremes.sampling.areal.thinning import StoredFields
 from geoextremes.sampling.contracts import FieldSampler
 from geoextremes.sampling.fields import ExactFields
 from geoextremes.sampling.spectral import Spectral
@@ -36,7 +36,7 @@ class _GaussianSource:
         exact = ExactFields(spectral, sites, seed, threads)
         self.attrs: Attrs = dict(exact.attrs)
         self._fields = _Supply(exact, len(sites), threads)
-        self._storms = Storms(spectral, exact.layout, stream(seed, "storms"))
+        self._storms = SpectralFunctions(spectral, exact.site_order, stream(seed, "storms"))
 
     def fields(self, count: int) -> Floats:
         return self._fields.take(count)

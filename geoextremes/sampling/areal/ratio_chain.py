@@ -13,8 +13,8 @@ from geoextremes.sampling.areal.completion import (
     chain_count,
     completion_sampler,
 )
-from geoextremes.sampling.areal.ensembles import StoredFields, merged, run_chains
 from geoextremes.sampling.areal.functionals import Condition, Functional
+from geoextremes.sampling.areal.thinning import StoredFields, merged, run_chains
 from geoextremes.sampling.contracts import FieldSampler
 from geoextremes.sampling.max_linear.factors import Loadings
 

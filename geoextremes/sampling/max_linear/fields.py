@@ -11,9 +11,9 @@ from geoextremes._runtime import parallel_map, stream
 from geoextremes._types import Attrs, Floats, Ints, Progress
 from geoextremes.sampling.max_linear.factors import FactorLaw, Loadings
 from geoextremes.sampling.max_linear.hitting import ExactHits
-from geoextremes.sampling.max_linear.window import WindowHits
+from geoextremes.sampling.max_linear.tolerance import ToleranceHits
 
-Hits: TypeAlias = ExactHits | WindowHits
+Hits: TypeAlias = ExactHits | ToleranceHits
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from geoextremes._ext import moving_maxima
 from geoextremes._runtime import stream
 from geoextremes._types import Attrs, Floats, Ints
 from geoextremes.sampling.max_linear.fields import NO_PINS, BlockFields, Hits, Pins
-from geoextremes.sampling.max_linear.window import TOO_LOW
+from geoextremes.sampling.max_linear.tolerance import TOO_LOW
 
 # Farther storms make up a share of 1e-17, which a double-precision uniform cannot select.
 REACH = 9.0

@@ -1,0 +1,1 @@
+"""`fit` and `Fit`: likelihoods, their search, and intervals. Internal."""

@@ -1,1 +1,0 @@
-"""Margins, likelihoods and diagnostics; knows no files or CRS. Internal."""

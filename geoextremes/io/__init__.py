@@ -1,0 +1,1 @@
+"""Station files, rasters, NetCDF and vectors; knows no statistics. Internal."""

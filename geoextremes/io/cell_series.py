@@ -1,0 +1,74 @@
+"""Climate-model output in NetCDF files, cut down to the cells around a grid."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from geoextremes._errors import InputError
+from geoextremes.geo.cell_outlines import find_outlines
+from geoextremes.geo.cells import check_size, choose_variable
+from geoextremes.geo.grid import Grid
+from geoextremes.geo.overlap import Footprint
+from geoextremes.series.calendars import time_dimension
+
+
+def read_series(
+    paths: Sequence[str],
+    variable: str | None,
+    grid: Grid,
+    years: Collection[int] | None,
+    crs: Any = None,
+    size: Any = None,
+) -> tuple[xr.DataArray, xr.Dataset]:
+    """The variable near the grid, and what describes its cells.
+
+    Files are joined along time. Only the steps that can belong to the blocks of `years` are read.
+    """
+    parts = [_read(path, variable, grid, years, crs, size) for path in paths]
+    arrays, geometry = [array for array, _ in parts], parts[0][1]
+    if len(arrays) == 1:
+        return arrays[0], geometry
+    axis = time_dimension(arrays[0]) or "year"
+    try:
+        if len({array.attrs.get("units") for array in arrays}) > 1:
+            raise ValueError("their units differ")
+        joined = xr.concat(arrays, axis, coords="minimal", compat="override", join="exact")
+        return joined.sortby(axis), geometry
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The files cannot be joined along time ({error}). Give files of one run and grid."
+        ) from None
+
+
+def _read(
+    path: str, variable: str | None, grid: Grid, years: Collection[int] | None, crs: Any, size: Any
+) -> tuple[xr.DataArray, xr.Dataset]:
+    if not Path(path).expanduser().is_file():
+        raise InputError(f"There is no file {path}. Check its name.")
+    try:
+        dataset = xr.open_dataset(path, engine="netcdf4", decode_timedelta=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path} as NetCDF ({error}).") from None
+    with dataset:
+        array = choose_variable(dataset, variable)
+        outlines = find_outlines(array, dataset, crs, check_size(size))
+        near = Footprint(grid, grid.mask, outlines.crs).near(outlines.corners.reshape(-1, 4, 2))
+        if not near.any():
+            raise InputError(f"No cell of {path} overlaps the grid. Check the CRS of the grid.")
+        # One more cell on each side keeps the edges that are inferred from neighbours.
+        keep = ndimage.maximum_filter(near.reshape(outlines.corners.shape[:-2]), 3)
+        cut = {dim: np.unique(at) for dim, at in zip(outlines.dims, keep.nonzero(), strict=True)}
+        time = time_dimension(array)
+        if time is not None and years is not None:
+            # A block may begin in the year before, and its last stamp may fall in the next.
+            wanted = np.add.outer(list(years), [-1, 0, 1])
+            cut[time] = np.flatnonzero(np.isin(array[time].dt.year, wanted))
+        dataset = dataset.isel(cut)
+        static = [
+            name for name, v in dataset.data_vars.items() if {time, "year"}.isdisjoint(v.dims)
+        ]
+        return dataset[array.name].load(), dataset[static].load()

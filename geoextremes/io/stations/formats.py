@@ -1,0 +1,78 @@
+"""Any source to a sheet of cells: text, Excel, JSON records, station NetCDF or a DataFrame."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from geoextremes._errors import InputError
+from geoextremes.io.stations import aliases, source
+from geoextremes.io.stations.netcdf import read_netcdf
+from geoextremes.io.stations.numbers import as_text
+from geoextremes.io.stations.options import ReadOptions
+from geoextremes.io.stations.sheet import Sheet
+from geoextremes.io.stations.text import distinct_names, read_rows, read_text
+from geoextremes.io.stations.workbook import read_workbook
+
+_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+
+
+def open_sheet(origin: Any, request: ReadOptions) -> Sheet:
+    """The table in a path, an open file or a DataFrame, told by its content and not its name."""
+    if isinstance(origin, pd.DataFrame | pd.Series):
+        return _from_frame(pd.DataFrame(origin) if origin.ndim == 1 else origin, request)
+    data = source.load(origin)
+    if data.startswith(_NETCDF):
+        sheet = read_netcdf(data, request)
+    elif data.startswith(b"PK\x03\x04"):
+        sheet = read_workbook(data, request)
+    elif data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old or encrypted Excel file. Save it as plain .xlsx or CSV.")
+    else:
+        data, encoding = source.to_utf8(data, request.encoding)
+        is_json = b"".join(data[:200].split()).startswith((b'[{"', b'{"'))
+        sheet = _from_json(data, request) if is_json else read_text(data, request)
+        sheet.guessed_encoding = encoding == "cp1252" and not request.encoding
+        sheet.notes.insert(0, encoding)
+    if isinstance(origin, Path):
+        sheet.stem = Path(origin.name.removesuffix(".gz")).stem
+    return sheet
+
+
+def _from_frame(frame: pd.DataFrame, request: ReadOptions) -> Sheet:
+    if frame.index.dtype.kind == "i" and not frame.index.name and len(frame):
+        by_year = all(map(aliases.year_of, map(str, frame.index[:500])))
+        roles = set(map(aliases.role_name, frame))
+        dated = roles & {"year", "time", "station", "name", "lon", "x"}
+        frame = frame.rename_axis("year") if by_year and not dated else frame
+    has_labels = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index.dtype)
+    if has_labels and not set(frame.index.names) & set(frame.columns):
+        frame = frame.reset_index(names=[name or " " for name in frame.index.names])
+    names = [as_text(name) for name in request.columns or frame.columns]
+    if len(names) != frame.shape[1]:
+        raise InputError(f"columns has {len(names)} names for {frame.shape[1]} columns.")
+    if frame.empty:
+        raise InputError("it has no rows.")
+    cells = frame.copy()
+    cells.columns, cells.attrs = pd.Index(distinct_names(dict(enumerate(names)))), {}
+    kept = ("units", "crs", "minima", "calendar")
+    attrs = {key: frame.attrs[key] for key in kept if key in frame.attrs}
+    return Sheet(cells, row_word="row", attrs=attrs)
+
+
+def _from_json(data: bytes, request: ReadOptions) -> Sheet:
+    try:
+        records = json.loads(data)
+        if isinstance(records, dict):
+            records = records.get("results") or [_feature(item) for item in records["features"]]
+        names = list({name: None for record in records for name in record})
+        rows = [[record.get(name) for name in names] for record in records]
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise InputError("it is not a whole JSON list of records. Save it as CSV.") from None
+    return read_rows([names, *rows], request, "JSON records")
+
+
+def _feature(feature: dict[str, Any]) -> dict[str, Any]:
+    point = (feature.get("geometry") or {}).get("coordinates", ())
+    return dict(zip(("lon", "lat"), point, strict=False)) | feature["properties"]

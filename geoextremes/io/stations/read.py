@@ -1,0 +1,274 @@
+"""Station tables from the files that agencies publish and people save."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from geoextremes._checks import check_choice, check_count, check_memory
+from geoextremes._errors import InputError, listing, option
+from geoextremes.geo.crs import parse_crs
+from geoextremes.io.stations import checks, places
+from geoextremes.io.stations.formats import open_sheet
+from geoextremes.io.stations.locations import read_locations
+from geoextremes.io.stations.numbers import as_text, labels
+from geoextremes.io.stations.options import ReadOptions
+from geoextremes.io.stations.source import SPLIT_IT, expand
+from geoextremes.io.stations.tidy import tidy
+from geoextremes.series.units import convert, customary, normalise
+
+_ORDER = ("station", "name", "lon", "lat", "x", "y", "altitude", "year", "time", "date", "value")
+_SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " "}
+_FILES_DESCRIBED = 5
+
+
+def read_stations(
+    path: Any,
+    crs: Any = None,
+    units: str | None = None,
+    *,
+    locations: Any = None,
+    to_units: str | None = None,
+    value: str | None = None,
+    station: str | None = None,
+    time: str | None = None,
+    year: str | None = None,
+    lon: str | None = None,
+    lat: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    altitude: str | None = None,
+    columns: Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    layout: str | None = None,
+    sheet: str | int | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header_row: int | None = None,
+    date_format: str | None = None,
+    missing: Any = (),
+    duplicates: str = "error",
+    merge_colocated: bool = False,
+) -> pd.DataFrame:
+    """Read maxima or series at stations into one long table.
+
+    The layout, the columns and the spelling of numbers and dates are worked out from the file.
+    Where it could be read in two ways, the error names the option that settles it.
+
+    Parameters
+    ----------
+    path : path, pattern, folder, open file, DataFrame, or a list of them
+        Delimited text (perhaps compressed), .xlsx, JSON records or station NetCDF.
+    crs : str or pyproj.CRS, optional
+        The CRS of the `x` and `y` columns.
+    units : str, optional
+        The unit that the file's values are in, such as "mm", "in" or "0.1 mm".
+    locations : path or DataFrame, optional
+        A list of stations with their coordinates.
+    to_units : str, optional
+        The unit of the result. By default inches become mm and tenths become whole units.
+    value, station, time, year, lon, lat, x, y, altitude : str, optional
+        The column that holds each. With `locations`, the coordinates are sought in that file.
+    columns : list of str, optional
+        Names for all the columns, in order, for a file with no header.
+    where : dict, optional
+        Keep the rows in which each named column has a value, or one of a list of values.
+    layout : {"long", "wide"}, optional
+        A wide table has a column for each station, or for each year.
+    sheet : str or int, optional
+        The name of a workbook's sheet, or its position from 0.
+    separator, decimal, encoding : str, optional
+        The character between fields, the decimal mark, and the text's encoding.
+    header_row : int, optional
+        The line of the column names, counted from 1; 0 for none.
+    date_format : str, optional
+        "dmy", "mdy", "excel" for day numbers, or a `strptime` pattern.
+    missing : number, str or list, optional
+        More codes for no value.
+    duplicates : {"error", "first", "last", "max", "min", "mean"}
+        What to do when rows give different values for one station and time.
+    merge_colocated : bool
+        Join stations that stand at one place. The longest record gives the name, and the others
+        fill its gaps.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `station` (text), the coordinates that are known, `year` for maxima or `time` for a
+        series, `value`, and the other columns. `attrs["reading"]` says what was understood;
+        `attrs["units"]` and `attrs["crs"]` are set when they are known.
+    """
+    named = {"value": value, "station": station, "time": time, "year": year}
+    placing = {"lon": lon, "lat": lat, "x": x, "y": y, "altitude": altitude}
+    check_choice("duplicates", duplicates, checks.DUPLICATES)
+    crs = None if crs is None else parse_crs(crs)
+    request = ReadOptions(
+        roles=_given(named if locations is not None else named | placing),
+        units=None if units is None else normalise(units),
+        columns=columns.split(",")
+        if isinstance(columns, str)
+        else columns and list(map(str, columns)),
+        where=where or {},
+        layout=layout and check_choice("layout", layout, ("long", "wide")),
+        sheet=sheet,
+        separator=_check_separator(separator),
+        decimal=decimal and check_choice("decimal", decimal, (".", ",")),
+        encoding=encoding,
+        header_row=header_row and check_count("header_row", header_row, least=0),
+        date_format=date_format,
+        missing=[
+            as_text(code) for code in (missing if pd.api.types.is_list_like(missing) else [missing])
+        ],
+    )
+    notes: list[str] = []
+    listed = None
+    if locations is not None:
+        asked = ReadOptions(_given(placing | {"station": station}), decimal=decimal)
+        listed = _read_locations(locations, asked, notes)
+    table = _read_files(expand(path), request, listed, to_units, notes)
+    is_precipitation = table.attrs.pop("precipitation", False)
+    table = checks.without_duplicates(table, duplicates)
+    table = places.place(table, listed, crs, merge_colocated)
+    checks.report_implausible(table, is_precipitation)
+    return _finish(table, [*notes, _summary(table)])
+
+
+def read_points(path: Any, crs: Any = None) -> pd.DataFrame:
+    """Read places that have no values: the coordinates of each row, and its other columns."""
+    notes: list[str] = []
+    points = _read_locations(path, ReadOptions(), notes, need_ids=False)
+    if "x" in points and (crs := points.attrs.get("crs") if crs is None else crs) is not None:
+        points = places.with_degrees(points.set_index("station"), crs).reset_index()
+        points.attrs["crs"] = parse_crs(crs).to_string()
+    if "lon" in points:
+        places.check_degrees(points.set_index("station"))
+    return _finish(points, notes)
+
+
+def _given(roles: dict[str, str | None]) -> dict[str, str]:
+    return {role: str(name) for role, name in roles.items() if name is not None}
+
+
+def _check_separator(separator: str | None) -> str | None:
+    separator = separator and _SEPARATOR_WORDS.get(separator, separator)
+    if separator is not None and (len(separator.encode()) != 1 or separator in '"\r\n'):
+        raise InputError(f"separator must be one character, 'tab' or 'space'; got {separator!r}.")
+    return separator
+
+
+def _name(origin: Any) -> str:
+    return str(origin) if isinstance(origin, os.PathLike) else "the table"
+
+
+@contextmanager
+def _blaming(origin: Any) -> Iterator[None]:
+    """Put the file's name before an error about its content."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Cannot read {_name(origin)}: {error}") from None
+
+
+def _read_locations(
+    locations: Any, request: ReadOptions, notes: list[str], need_ids: bool = True
+) -> pd.DataFrame:
+    parts = []
+    for origin in expand(locations):
+        with _blaming(origin):
+            sheet = open_sheet(origin, request)
+            parts.append(read_locations(sheet, request, need_ids))
+        notes.append(f"{_name(origin)}: {'; '.join(sheet.notes)}.")
+    return _joined(parts)
+
+
+def _read_files(
+    origins: list[Any],
+    request: ReadOptions,
+    listed: pd.DataFrame | None,
+    to_units: str | None,
+    notes: list[str],
+) -> pd.DataFrame:
+    known = set() if listed is None else set(listed["station"].cat.categories)
+    parts: list[pd.DataFrame] = []
+    for origin in origins:
+        with _blaming(origin):
+            sheet = open_sheet(origin, request)
+            part = tidy(sheet, request, known)
+            to_units = _convert(part, to_units, sheet.notes)
+            if parts:
+                _check_alike(part, parts[0], _name(origins[0]))
+        parts.append(part)
+        if len(parts) <= _FILES_DESCRIBED:
+            notes.append(f"{_name(origin)}: {'; '.join(sheet.notes)}.")
+    if len(parts) > _FILES_DESCRIBED:
+        notes.append(f"{len(parts) - _FILES_DESCRIBED} more files.")
+    table = _joined(parts)
+    if not table["value"].count():
+        raise InputError(
+            f"There are no values in {listing(map(_name, origins), 3)}: every one is missing. "
+            f"Check the column, or choose another with {option('value')}."
+        )
+    return table
+
+
+def _convert(table: pd.DataFrame, target: str | None, notes: list[str]) -> str | None:
+    """Bring a file's values to the unit of the result, which the first file sets by default."""
+    unit = table.attrs.get("units")
+    if unit is None:
+        if target is not None:
+            raise InputError(
+                f"it states no unit to convert to {target!r} from. Give its {option('units')}."
+            )
+        return None
+    target = customary(unit) if target is None else normalise(target)
+    if target != unit:
+        table["value"] = convert(table["value"].to_numpy(), unit, target)
+        table.attrs["units"] = target
+        notes.append(f"converted to {target}")
+    return target
+
+
+def _check_alike(part: pd.DataFrame, first: pd.DataFrame, name: str) -> None:
+    if ("time" in part, "year" in part) != ("time" in first, "year" in first):
+        raise InputError(f"it and {name} are not both series, or both maxima. Read them apart.")
+    for key in ("units", "crs", "minima", "calendar"):
+        if part.attrs.get(key) != first.attrs.get(key):
+            raise InputError(
+                f"its {key} ({part.attrs.get(key, 'not stated')}) and that of {name} "
+                f"({first.attrs.get(key, 'not stated')}) differ. Read them apart."
+            )
+
+
+def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    if len(parts) == 1:
+        return parts[0]
+    check_memory(sum(16 * part.size for part in parts), f"Joining {len(parts)} files", SPLIT_IT)
+    table = pd.concat(parts, ignore_index=True)
+    for name in {"station", "name"} & set(table):
+        table[name] = labels(table[name])
+    table.attrs = parts[0].attrs
+    return table
+
+
+def _summary(table: pd.DataFrame) -> str:
+    count = len(table["station"].cat.categories)
+    summary = f"{table['value'].count():,} values at {count:,} station{'s' * (count > 1)}"
+    for name in {"year", "time"} & set(table):
+        summary += f", {table[name].min()} to {table[name].max()}".replace(" 00:00:00", "")
+    return summary + "."
+
+
+def _finish(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """The columns in their order, text as text, and the account of the reading."""
+    columns = {}
+    for name in [name for name in _ORDER if name in table] + [n for n in table if n not in _ORDER]:
+        column = table[name].array
+        if isinstance(column, pd.Categorical):
+            column = column.categories.array.take(column.codes, allow_fill=True)
+        columns[name] = column
+    result = pd.DataFrame(columns, copy=False)
+    result.attrs = table.attrs | {"reading": "\n".join(notes)}
+    return result

@@ -1,0 +1,1 @@
+"""Calendars, blocks and units; knows no statistics. Internal."""

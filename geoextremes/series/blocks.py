@@ -1,0 +1,191 @@
+"""Blocks of the year, and the extremes of a series within them."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geoextremes._checks import check_count
+from geoextremes._errors import InputError, option
+from geoextremes._types import Floats, Ints
+from geoextremes.io.stations.aliases import month_of
+from geoextremes.series import units
+from geoextremes.series.calendars import DAY, Months, spell_length
+
+_INITIALS = "JFMAMJJASOND"
+
+
+def parse_season(season: Any, start_month: int) -> tuple[int, int]:
+    """The first month of a block and its number of months."""
+    if check_count("start_month", start_month) > 12:
+        raise InputError(f"start_month must be a month from 1 to 12; got {start_month}.")
+    if season is None:
+        return start_month, 12
+    if start_month != 1:
+        raise InputError("Give season or start_month, not both: a season has its own first month.")
+    if isinstance(season, str) and 1 < len(season) <= 12 and season.upper() in _INITIALS * 2:
+        return (_INITIALS * 2).index(season.upper()) + 1, len(season)
+    parts = (
+        re.split(r"\s*[-–,]\s*", season) if isinstance(season, str) else np.ravel(season).tolist()
+    )
+    months = [int(part) if str(part).isdecimal() else month_of(str(part)) or 0 for part in parts]
+    are_months = 0 < len(months) <= 12 and all(1 <= month <= 12 for month in months)
+    if are_months and (len(months) <= 2 or (np.diff(months) % 12 == 1).all()):
+        return months[0], (months[-1] - months[0]) % 12 + 1
+    raise InputError(
+        "season must be consecutive months, as 'JJA', 'Oct-Mar' or the first and last month "
+        f"(10, 3); got {season!r}."
+    )
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Numbers the steps of a series, and finds its extremes in each year's block.
+
+    `step` is in seconds, or None for months. A step belongs to the block in which it starts, and
+    a total to the block of its last step.
+    """
+
+    months: Months
+    first_month: int
+    n_months: int
+    step: int | None
+    # Taken from each stamp to give the start of its step, on a clock whose day starts at 0.
+    shift: int = 0
+    daily: bool = False
+    duration: int | None = None
+    average: bool = False
+    minima: bool = False
+
+    def __post_init__(self) -> None:
+        if self.daily and (self.step is None or DAY % self.step):
+            raise InputError(f"Days cannot be made from steps of {self.step_name}.")
+        if self.duration and (self.step is None or self.duration % self.unit):
+            raise InputError(
+                f"A duration of {spell_length(self.duration)} is not a whole number of steps of "
+                f"{'1d' if self.daily else self.step_name}. Choose one that is."
+            )
+        if self.duration and self.duration > 366 * DAY:
+            raise InputError(f"duration must be a year at most; got {spell_length(self.duration)}.")
+
+    @property
+    def step_name(self) -> str:
+        """The step, for a message."""
+        return spell_length(self.step) if self.step else "a month"
+
+    @property
+    def unit(self) -> int:
+        """The seconds in the values that are counted for coverage: steps, or days made of them."""
+        return DAY if self.daily else self.step or 0
+
+    def slots(self, seconds: Ints) -> Ints:
+        """The number of the step that each stamp stands for."""
+        starts = seconds - self.shift
+        return starts // self.step if self.step else self.months.containing(starts)
+
+    def edges(self) -> tuple[Ints, Ints, Ints]:
+        """The year in which each block ends, its first slot, and the slot after its last."""
+        first = np.arange(self.first_month - 1, len(self.months.starts) - self.n_months, 12)
+        after = first + self.n_months
+        years = self.months.first_year + (after - 1) // 12
+        if self.step is None:
+            return years, first, after
+        return (
+            years,
+            -(-self.months.starts[first] // self.step),
+            -(-self.months.starts[after] // self.step),
+        )
+
+    @property
+    def lead(self) -> int:
+        """How many slots before a block its first total reaches back."""
+        return (self.duration - self.unit) // self.step if self.duration and self.step else 0
+
+    def refuse_crowding(self, slots: Ints, times: Any, whose: str) -> None:
+        """Refuse a series with two values in one step."""
+        if (crowded := np.diff(slots) == 0).any():
+            raise InputError(
+                f"{whose} has more than one value in the step of {self.step_name} at "
+                f"{times[crowded.argmax()]}. Remove duplicate times, or give the {option('step')}."
+            )
+
+    def describe(self, attrs: dict[str, Any]) -> tuple[dict[str, Any], float]:
+        """The attrs of the result, and the factor that turns summed rates into amounts."""
+        attrs, factor = {key: item for key, item in attrs.items() if key != "minima"}, 1.0
+        unit = str(attrs.get("units", "")).strip()
+        kind = units.kind(unit) if unit else None
+        span = self.duration or self.unit
+        if (self.daily or self.duration) and not self.average:
+            if kind == "rate":
+                attrs["units"] = units.amount_of(unit)
+                attrs.pop("standard_name", None)
+                factor = units.convert(1.0, unit, attrs["units"], seconds=self.step)
+            elif kind in ("temperature", "discharge") and span != self.step:
+                raise InputError(f"Totals of {unit} mean nothing. Pass {option('average', True)}.")
+        if span:
+            attrs["duration_seconds"] = span
+        return attrs | ({"minima": 1} if self.minima else {}), factor
+
+    def extremes(
+        self, values: Floats, slots: Ints, starts: Ints, stops: Ints
+    ) -> tuple[Floats, Ints, Floats]:
+        """Each block's extreme along the last axis, the position of its last step, and coverage."""
+        positions: Ints = np.arange(len(slots))
+        n_steps = 1
+        if self.daily and self.step and (n_steps := DAY // self.step) > 1:
+            values, slots, positions = _day_totals(values, slots, n_steps)
+            starts, stops = starts // n_steps, stops // n_steps
+        present = ~np.isnan(values)
+        if self.duration and (width := self.duration // self.unit) > 1:
+            values, n_steps = _sliding_totals(values, slots, width), n_steps * width
+        ranked = np.fmax(-values if self.minima else values, -np.inf)
+        shape = (*values.shape[:-1], len(starts))
+        best = np.zeros(shape, dtype=np.int64)
+        lows, highs = np.searchsorted(slots, starts), np.searchsorted(slots, stops)
+        for block, (low, high) in enumerate(zip(lows.tolist(), highs.tolist(), strict=True)):
+            if high > low:
+                best[..., block] = ranked[..., low:high].argmax(axis=-1)
+        best = np.minimum(best + lows, len(slots) - 1)
+        coverage = np.broadcast_to(highs - lows, shape)
+        if not present.all():
+            counts = np.insert(present.cumsum(axis=-1, dtype=np.int32), 0, 0, axis=-1)
+            coverage = counts[..., highs] - counts[..., lows]
+        found = np.where(coverage > 0, np.take_along_axis(values, best, axis=-1), np.nan)
+        return (
+            found / (n_steps if self.average else 1),
+            positions[best],
+            coverage / np.maximum(stops - starts, 1),
+        )
+
+
+# From the stamps of a series, the gaps between them, their months and the series' attrs.
+Planner = Callable[[Ints, Ints, Months, dict[str, Any]], Blocks]
+
+
+def _day_totals(values: Floats, slots: Ints, n_steps: int) -> tuple[Floats, Ints, Ints]:
+    """Totals of whole days (NaN if a step is missing), their days, and their first positions."""
+    days = slots // n_steps
+    firsts = np.flatnonzero(np.diff(days, prepend=days[0] - 1))
+    totals = np.add.reduceat(values, firsts, axis=-1, dtype=np.float64)
+    totals[..., np.diff(firsts, append=len(days)) < n_steps] = np.nan
+    return totals, days[firsts], firsts
+
+
+def _sliding_totals(values: Floats, slots: Ints, width: int) -> Floats:
+    """The total of `width` steps ending at each step; NaN if one of them is missing.
+
+    Sums of doubling length are combined, since differences of a running sum would lose digits.
+    """
+    totals = np.full(values.shape, np.nan)
+    if (count := len(slots) - width + 1) < 1:
+        return totals
+    whole, sums, done = totals[..., width - 1 :], values.astype(np.float64), 0
+    whole[...] = np.where(slots[width - 1 :] - slots[:count] == width - 1, 0, np.nan)
+    for bit in range(width.bit_length()):
+        if width >> bit & 1:
+            whole += sums[..., done : done + count]
+            done += 1 << bit
+        sums = sums[..., : -(1 << bit)] + sums[..., 1 << bit :]
+    return totals
