@@ -7,11 +7,10 @@ import pandas as pd
 
 from geoextremes._errors import InputError, listing, option, warn
 from geoextremes._types import Floats, Ints
-from geoextremes.io.stations.aliases import is_auxiliary
-from geoextremes.io.stations.checks import report_implausible
-from geoextremes.io.stations.dates import wall_times
 from geoextremes.series.blocks import Planner
-from geoextremes.series.calendars import to_seconds
+from geoextremes.series.calendars import to_seconds, wall_times
+from geoextremes.series.plausible import report_implausible
+from geoextremes.series.spelling import is_auxiliary
 
 _ABOUT_STATION = ("station", "name", "lon", "lat", "x", "y", "altitude")
 

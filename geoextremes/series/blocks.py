@@ -10,9 +10,9 @@ import numpy as np
 from geoextremes._checks import check_count
 from geoextremes._errors import InputError, option
 from geoextremes._types import Floats, Ints
-from geoextremes.io.stations.aliases import month_of
 from geoextremes.series import units
 from geoextremes.series.calendars import DAY, Months, spell_length
+from geoextremes.series.spelling import month_of
 
 _INITIALS = "JFMAMJJASOND"
 

@@ -6,6 +6,8 @@ from datetime import timedelta
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from geoextremes._errors import InputError
 from geoextremes._types import Ints
@@ -23,6 +25,14 @@ def time_dimension(data: Any) -> str | None:
             if isinstance(first, np.datetime64) or hasattr(first, "calendar"):
                 return str(name)
     return None
+
+
+def wall_times(column: pd.Series) -> NDArray[np.datetime64]:
+    """Dates without their zone, on its standard time all year."""
+    if column.dt.tz is None:
+        return column.to_numpy()
+    utc = column.dt.tz_convert(None)
+    return (utc + (column.dt.tz_localize(None) - utc).min()).to_numpy()
 
 
 def parse_length(name: str, length: str | timedelta) -> int:

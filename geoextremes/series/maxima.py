@@ -68,6 +68,16 @@ def block_maxima(
         station; `attrs["dropped"]` maps stations to their incomplete years. An array has `year`
         in place of time, a `date` coordinate, and NaN in incomplete years. Totals of a rate are
         amounts: mm/day becomes mm.
+
+    Examples
+    --------
+    >>> days = pd.date_range("2001-01-01", "2002-12-31")
+    >>> series = pd.DataFrame({"station": "A", "time": days, "value": 1.0})
+    >>> series.loc[[100, 101, 500], "value"] = [30.0, 20.0, 40.0]
+    >>> block_maxima(series, duration="2d")[["year", "date", "value"]]
+       year       date  value
+    0  2001 2001-04-12   50.0
+    1  2002 2002-05-16   41.0
     """
     first_month, n_months = parse_season(season, start_month)
     check_number("min_coverage", min_coverage, 0, 1, "[]")

@@ -24,9 +24,9 @@ from geoextremes.series import units
 _RESERVED = {"station", "name", "time", "year", "date", "value", *PLACE_ROLES}
 
 
-def about_stations(sheet: Sheet, roles: Roles, request: ReadOptions, needed: Any) -> dict[str, Any]:
+def about_stations(sheet: Sheet, roles: Roles, options: ReadOptions, needed: Any) -> dict[str, Any]:
     """The station, name and coordinates of each row: from its columns, or else the preamble."""
-    about = _columns_about(sheet, roles, request)
+    about = _columns_about(sheet, roles, options)
     if "station" not in about:
         found = {r: text for r, text in stated.facts(sheet).items() if r not in ("units", *about)}
         if ("lon" in found) != ("lat" in found):
@@ -34,7 +34,7 @@ def about_stations(sheet: Sheet, roles: Roles, request: ReadOptions, needed: Any
         if found:
             single = Sheet(pd.DataFrame([found]), row_word="preamble entry", decimal=sheet.decimal)
             first = np.zeros(len(sheet.cells), dtype=int)
-            above = _columns_about(single, {role: role for role in found}, request)
+            above = _columns_about(single, {role: role for role in found}, options)
             about = {role: column[first] for role, column in above.items()} | about
             sheet.notes.append(f"{listing(found)} from the lines above the table")
     if "station" not in about:
@@ -54,7 +54,7 @@ def about_stations(sheet: Sheet, roles: Roles, request: ReadOptions, needed: Any
     return about
 
 
-def _columns_about(sheet: Sheet, roles: Roles, request: ReadOptions) -> dict[str, Any]:
+def _columns_about(sheet: Sheet, roles: Roles, options: ReadOptions) -> dict[str, Any]:
     about: dict[str, Any] = {}
     if named := roles.get("station") or roles.get("name"):
         about["station"] = labels(sheet.cells[named])
@@ -62,7 +62,7 @@ def _columns_about(sheet: Sheet, roles: Roles, request: ReadOptions) -> dict[str
         about["name"] = labels(sheet.cells[roles["name"]])
     for role in (role for role in PLACE_ROLES if role in roles):
         name = roles[role]
-        column = numbers(sheet, name, request, role)
+        column = numbers(sheet, name, options, role)
         column = without_codes(column, -99 if role == "lat" else -999)
         if role == "altitude" and (unit := stated.unit_of(sheet, name)) in ("ft", "cm"):
             column = units.convert(column, str(unit), "m")
@@ -86,12 +86,12 @@ def _unnamed_stations(sheet: Sheet, about: dict[str, Any]) -> pd.Categorical:
 
 
 def other_columns(
-    sheet: Sheet, roles: Roles, request: ReadOptions, skipped: Collection[str] = ()
+    sheet: Sheet, roles: Roles, options: ReadOptions, skipped: Collection[str] = ()
 ) -> dict[str, Any]:
     """The columns that have no place of their own in the table."""
     used = {name for role, name in roles.items() if role not in ("variable", "accumulation")}
     return {
-        f"{name}_file" if name in _RESERVED else name: other_column(sheet, name, request)
+        f"{name}_file" if name in _RESERVED else name: other_column(sheet, name, options)
         for name in sheet.cells
         if name not in used and name not in skipped
     }

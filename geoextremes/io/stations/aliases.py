@@ -5,8 +5,9 @@ bracketed remarks. Where two columns could play one role, the earlier pattern wi
 """
 
 import re
-import unicodedata
 from functools import lru_cache
+
+from geoextremes.series.spelling import is_auxiliary, key, words
 
 _SITE = "(stations?|stn|sta|site|gauge|gage|location|estacion|estacao|stazione|poste?|stasjon)"
 _OF = f"({_SITE}|geo|geogr|dec|decimal|coord|coordinates?|wgs84)*"
@@ -84,33 +85,10 @@ _VALUE = re.compile(
     "(data|obs|observed)?(values?|val|wert|messwert|valeur|valor|valore|waarde|varde|verdi)"
     "|(annual)?(max|maxima|maximum|amax|ams|peak)(va|value)?|amount|depth|rx1day|mm|obs"
 )
-_AUXILIARY = re.compile(
-    r"q|qn|qc|qual.*|kvalitet|.*flags?|attributes|status|cd|code|ind|eor|souid|source|coverage"
-    r"|count|n|ndays|days|years|index|unnamed|id|fid|objectid|no|nr|period|zone"
-)
 SUMMARY = re.compile(
     "(grand|sub)?totals?|sum|summe|gesamt|totale|somme|suma|mean|average|avg|mittel(wert)?"
     "|moyenne|media|median|max|maximum|min|minimum|count|annual"
 )
-_MONTHS = (
-    *("jan|ene|gen", "feb|fev", "mar|maer|mrt|mrz", "apr|avr|abr", "may|mai|mei|mag|maj"),
-    *("jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov"),
-    "dec|dez|dic|des",
-)
-BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
-
-
-@lru_cache(maxsize=4096)
-def words(name: str) -> tuple[str, ...]:
-    """The words of a name, in lower case, without accents or bracketed remarks."""
-    plain = unicodedata.normalize("NFKD", name).casefold().replace("ø", "o")
-    plain = re.sub(r"[\u0300-\u036f'’]", "", plain)
-    return tuple(re.findall(r"[^\W_]+", BRACKETED.sub(" ", plain)) or re.findall(r"[^\W_]+", plain))
-
-
-def key(name: str) -> str:
-    """A name as the patterns see it."""
-    return "".join(words(name))
 
 
 @lru_cache(maxsize=4096)
@@ -137,14 +115,6 @@ def quantity_of(name: str) -> str | None:
     return "value" if _VALUE.fullmatch(key(name)) or _VALUE.fullmatch(_first(name)) else None
 
 
-def is_auxiliary(name: str) -> bool:
-    """Whether a name is that of a flag, a count or an index."""
-    parts = words(name)
-    if parts == ("q",):
-        return False
-    return not parts or any(_AUXILIARY.fullmatch(word) for word in (parts[0], parts[-1]))
-
-
 def _first(name: str) -> str:
     return next(iter(words(name)), "")
 
@@ -155,11 +125,6 @@ def year_of(name: str) -> int | None:
         r"(?i)(?:x|y|yr|year|max|amax|ams?)?[ _]?((?:1[6-9]|2[0-2])\d\d)(\.0)?", name
     )
     return int(match[1]) if match else None
-
-
-def month_of(word: str) -> int | None:
-    """The number of a month named in a western European language."""
-    return next((n for n, start in enumerate(_MONTHS, 1) if re.match(start, key(word))), None)
 
 
 def role_name(name: object) -> str | None:

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from geoextremes._errors import InputError, option, warn
 from geoextremes._types import Floats, Ints
-from geoextremes.io.stations.aliases import month_of
 from geoextremes.io.stations.numbers import MISSING, distinct
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.sheet import Sheet
+from geoextremes.series.calendars import wall_times
+from geoextremes.series.spelling import month_of
 
 Times = NDArray[np.datetime64]
 NO_TIME = np.datetime64("NaT", "s")
@@ -35,21 +36,13 @@ def looks_like_date(text: str) -> bool:
     return len(text) > 7 and any(_stamp(text, first) is not None for first in (True, False))
 
 
-def times(sheet: Sheet, name: str, request: ReadOptions) -> Times:
+def times(sheet: Sheet, name: str, options: ReadOptions) -> Times:
     """A column as times without a zone; NaT where a cell is not a date."""
     column = sheet.cells[name]
     if pd.api.types.is_datetime64_any_dtype(column.dtype):
         return wall_times(column).astype("M8[s]")
     codes, texts = distinct(column)
-    return parse_times(texts, request.date_format, name)[codes]
-
-
-def wall_times(column: pd.Series) -> Times:
-    """Dates without their zone, on its standard time all year."""
-    if column.dt.tz is None:
-        return column.to_numpy()
-    utc = column.dt.tz_convert(None)
-    return (utc + (column.dt.tz_localize(None) - utc).min()).to_numpy()
+    return parse_times(texts, options.date_format, name)[codes]
 
 
 def parse_times(texts: list[str], date_format: str | None, name: str) -> Times:

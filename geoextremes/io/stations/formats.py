@@ -18,29 +18,29 @@ from geoextremes.io.stations.workbook import read_workbook
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
-def open_sheet(origin: Any, request: ReadOptions) -> Sheet:
+def open_sheet(origin: Any, options: ReadOptions) -> Sheet:
     """The table in a path, an open file or a DataFrame, told by its content and not its name."""
     if isinstance(origin, pd.DataFrame | pd.Series):
-        return _from_frame(pd.DataFrame(origin) if origin.ndim == 1 else origin, request)
+        return _from_frame(pd.DataFrame(origin) if origin.ndim == 1 else origin, options)
     data = source.load(origin)
     if data.startswith(_NETCDF):
-        sheet = read_netcdf(data, request)
+        sheet = read_netcdf(data, options)
     elif data.startswith(b"PK\x03\x04"):
-        sheet = read_workbook(data, request)
+        sheet = read_workbook(data, options)
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an old or encrypted Excel file. Save it as plain .xlsx or CSV.")
     else:
-        data, encoding = source.to_utf8(data, request.encoding)
+        data, encoding = source.to_utf8(data, options.encoding)
         is_json = b"".join(data[:200].split()).startswith((b'[{"', b'{"'))
-        sheet = _from_json(data, request) if is_json else read_text(data, request)
-        sheet.guessed_encoding = encoding == "cp1252" and not request.encoding
+        sheet = _from_json(data, options) if is_json else read_text(data, options)
+        sheet.guessed_encoding = encoding == "cp1252" and not options.encoding
         sheet.notes.insert(0, encoding)
     if isinstance(origin, Path):
         sheet.stem = Path(origin.name.removesuffix(".gz")).stem
     return sheet
 
 
-def _from_frame(frame: pd.DataFrame, request: ReadOptions) -> Sheet:
+def _from_frame(frame: pd.DataFrame, options: ReadOptions) -> Sheet:
     if frame.index.dtype.kind == "i" and not frame.index.name and len(frame):
         by_year = all(map(aliases.year_of, map(str, frame.index[:500])))
         roles = set(map(aliases.role_name, frame))
@@ -49,7 +49,7 @@ def _from_frame(frame: pd.DataFrame, request: ReadOptions) -> Sheet:
     has_labels = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index.dtype)
     if has_labels and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index(names=[name or " " for name in frame.index.names])
-    names = [as_text(name) for name in request.columns or frame.columns]
+    names = [as_text(name) for name in options.columns or frame.columns]
     if len(names) != frame.shape[1]:
         raise InputError(f"columns has {len(names)} names for {frame.shape[1]} columns.")
     if frame.empty:
@@ -61,7 +61,7 @@ def _from_frame(frame: pd.DataFrame, request: ReadOptions) -> Sheet:
     return Sheet(cells, row_word="row", attrs=attrs)
 
 
-def _from_json(data: bytes, request: ReadOptions) -> Sheet:
+def _from_json(data: bytes, options: ReadOptions) -> Sheet:
     try:
         records = json.loads(data)
         if isinstance(records, dict):
@@ -70,7 +70,7 @@ def _from_json(data: bytes, request: ReadOptions) -> Sheet:
         rows = [[record.get(name) for name in names] for record in records]
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError("it is not a whole JSON list of records. Save it as CSV.") from None
-    return read_rows([names, *rows], request, "JSON records")
+    return read_rows([names, *rows], options, "JSON records")
 
 
 def _feature(feature: dict[str, Any]) -> dict[str, Any]:

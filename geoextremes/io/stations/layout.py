@@ -10,6 +10,7 @@ from itertools import groupby, pairwise
 from geoextremes._errors import InputError, option
 from geoextremes.io.stations import aliases
 from geoextremes.io.stations.options import ReadOptions
+from geoextremes.series import spelling
 from geoextremes.series.units import recognise
 
 SAMPLE_LINES = 500
@@ -34,11 +35,11 @@ class Layout:
     score: tuple[int, int]
 
 
-def find_layout(lines: list[str], request: ReadOptions) -> Layout:
+def find_layout(lines: list[str], options: ReadOptions) -> Layout:
     """The reading of the first lines under which they look most like a table."""
     separators: tuple[str, ...] = _SEPARATORS
-    if request.separator:
-        separators = (request.separator,)
+    if options.separator:
+        separators = (options.separator,)
     elif declared := re.fullmatch(r'(?i)"?sep=(.)"?\W*', lines[0]):
         separators = (declared[1],)
     best = None
@@ -47,7 +48,7 @@ def find_layout(lines: list[str], request: ReadOptions) -> Layout:
         if separator == SPACES and best and best.score[0]:
             break
         if len(separators) == 1 or any(separator in line for line in lines):
-            layout = _locate(separator, [split(line, separator) for line in lines], request)
+            layout = _locate(separator, [split(line, separator) for line in lines], options)
             if layout and (best is None or layout.score > best.score):
                 best = layout
     if best is None:
@@ -80,21 +81,21 @@ def is_rule(row: list[str]) -> bool:
     return re.fullmatch(r"[:+#]*[-=_]{2}[-=_:+]*", "".join(row)) is not None
 
 
-def _locate(separator: str, rows: list[list[str]], request: ReadOptions) -> Layout | None:
-    if request.header_row:
-        header: int | None = request.header_row - 1
-        if request.header_row >= len(rows) or len(rows[request.header_row - 1]) < 2:
+def _locate(separator: str, rows: list[list[str]], options: ReadOptions) -> Layout | None:
+    if options.header_row:
+        header: int | None = options.header_row - 1
+        if options.header_row >= len(rows) or len(rows[options.header_row - 1]) < 2:
             return None
-        score = len(_hits(rows[request.header_row - 1], request)), 1
-        return Layout(separator, rows, header, _first_row(rows, request.header_row), score)
-    hits = _header_hits(rows, request)
+        score = len(_hits(rows[options.header_row - 1], options)), 1
+        return Layout(separator, rows, header, _first_row(rows, options.header_row), score)
+    hits = _header_hits(rows, options)
     is_data = [not n and _has_data(row) for n, row in zip(hits, rows, strict=True)]
     filled = [i for i, row in enumerate(rows) if any(row)]
     runs = [list(run) for data, run in groupby(filled, is_data.__getitem__) if data]
     if not runs:
         return None
     body = max(reversed(runs), key=len)
-    header = None if request.header_row == 0 else _header(rows, hits, is_data, body, separator)
+    header = None if options.header_row == 0 else _header(rows, hits, is_data, body, separator)
     if header is None:
         return Layout(separator, rows, None, runs[0][0], (0, len(body)))
     start = _first_row(rows, header + 1)
@@ -105,21 +106,21 @@ def _has_data(row: list[str]) -> bool:
     return len(row) > 1 and row[0][:1] != "#" and any(map(is_datum, row[:_CELLS_JUDGED]))
 
 
-def _hits(row: list[str], request: ReadOptions) -> list[tuple[int, str]]:
+def _hits(row: list[str], options: ReadOptions) -> list[tuple[int, str]]:
     """The cells of a row that are known names of columns."""
-    named = {aliases.key(name) for name in request.roles.values()}
+    named = {spelling.key(name) for name in options.roles.values()}
     return [
         (column, cell)
         for column, cell in enumerate(row[:_CELLS_JUDGED])
         if cell
         and not is_datum(cell)
-        and (aliases.role_of(cell) or aliases.quantity_of(cell) or aliases.key(cell) in named)
+        and (aliases.role_of(cell) or aliases.quantity_of(cell) or spelling.key(cell) in named)
     ]
 
 
-def _header_hits(rows: list[list[str]], request: ReadOptions) -> list[int]:
+def _header_hits(rows: list[list[str]], options: ReadOptions) -> list[int]:
     """How much each row looks like a header. Data may hold such words too: ID is Idaho."""
-    hits = [_hits(row, request) for row in rows]
+    hits = [_hits(row, options) for row in rows]
     seen = Counter(hit for row in hits for hit in row)
     numeric = Counter(i for row in rows for i, c in enumerate(row[:_CELLS_JUDGED]) if is_datum(c))
     counts = []
@@ -178,7 +179,7 @@ def _first_row(rows: list[list[str]], start: int) -> int:
             return position
         for cell in row:
             is_label = recognise(cell.strip("()[]")) or re.fullmatch(r"\d+[sdn]", cell)
-            if re.search(r"\d", aliases.BRACKETED.sub("", cell)) and not is_label:
+            if re.search(r"\d", spelling.BRACKETED.sub("", cell)) and not is_label:
                 return position
             if is_datum(cell):
                 return position

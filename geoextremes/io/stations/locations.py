@@ -15,13 +15,13 @@ from geoextremes.io.stations.roles import PLACE_ROLES, assign_roles, describe, f
 from geoextremes.io.stations.sheet import Sheet
 
 
-def read_locations(sheet: Sheet, request: ReadOptions, need_ids: bool) -> pd.DataFrame:
+def read_locations(sheet: Sheet, options: ReadOptions, need_ids: bool) -> pd.DataFrame:
     """A list of stations: ids, names, coordinates and other columns."""
     if not sheet.has_header:
         raise InputError("it has no header. Add one, such as station,lon,lat,altitude.")
     rows.drop_clutter(sheet)
-    asked = {r: n for r, n in request.roles.items() if r != "station" or find_column(sheet, n)}
-    roles = assign_roles(sheet, replace(request, roles=asked))
+    asked = {r: n for r, n in options.roles.items() if r != "station" or find_column(sheet, n)}
+    roles = assign_roles(sheet, replace(options, roles=asked))
     if not {"lon", "x"} & set(roles):
         raise InputError(
             f"none of its columns ({listing(map(repr, sheet.cells), 30)}) are known as "
@@ -36,11 +36,11 @@ def read_locations(sheet: Sheet, request: ReadOptions, need_ids: bool) -> pd.Dat
     }
     sheet.guessed_encoding = False
     sheet.notes.append(f"locations with {describe(roles)}")
-    others = other_columns(sheet, roles, request)
+    others = other_columns(sheet, roles, options)
     others |= {
         name: labels(sheet.cells[name]) for name in others if _is_id(name) and name in sheet.cells
     }
-    listed = pd.DataFrame(about_stations(sheet, roles, request, False) | others)
+    listed = pd.DataFrame(about_stations(sheet, roles, options, False) | others)
     if crs := constant(sheet, roles["crs"]) if "crs" in roles else sheet.attrs.get("crs"):
         listed.attrs["crs"] = crs
     return listed

@@ -14,7 +14,7 @@ from geoextremes.io.stations.sheet import Sheet
 from geoextremes.series.calendars import time_dimension
 
 
-def read_netcdf(data: bytes, request: ReadOptions) -> Sheet:
+def read_netcdf(data: bytes, options: ReadOptions) -> Sheet:
     """A row for each station and time."""
     import netCDF4
     import xarray as xr
@@ -22,21 +22,21 @@ def read_netcdf(data: bytes, request: ReadOptions) -> Sheet:
     try:
         store = xr.backends.NetCDF4DataStore(netCDF4.Dataset("stations", memory=data))
         with xr.open_dataset(store, decode_timedelta=False) as dataset:
-            return _from_dataset(dataset, request)
+            return _from_dataset(dataset, options)
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"it is not readable NetCDF ({error}). Check that it is whole.") from None
 
 
-def _from_dataset(dataset: Any, request: ReadOptions) -> Sheet:
+def _from_dataset(dataset: Any, options: ReadOptions) -> Sheet:
     """Series on (station, time), in either order, or on time alone."""
     time = time_dimension(dataset) or next(
         (d for d in dataset.dims if aliases.role_name(d) == "year"), None
     )
     series = [n for n, v in dataset.data_vars.items() if time in v.dims and v.dtype.kind in "fiu"]
-    if request.roles.get("value") in series:
-        series = [request.roles["value"]]
+    if options.roles.get("value") in series:
+        series = [options.roles["value"]]
     across = {dim for name in series for dim in dataset[name].dims if dataset.sizes[dim] > 1}
     across -= {time}
     if not series or len(across) > 1:

@@ -124,7 +124,7 @@ def _degrees(text: str) -> float | None:
     return sign * (whole + minutes / 60 + seconds / 3600)
 
 
-def numbers(sheet: Sheet, name: str, request: ReadOptions, role: str = "") -> Floats:
+def numbers(sheet: Sheet, name: str, options: ReadOptions, role: str = "") -> Floats:
     """A column as floats. A unit typed beside the numbers goes into `sheet.units`."""
     column = sheet.cells[name]
     if pd.api.types.is_numeric_dtype(column.dtype):
@@ -133,11 +133,11 @@ def numbers(sheet: Sheet, name: str, request: ReadOptions, role: str = "") -> Fl
             raise _unreadable(sheet, name, int(infinite.argmax()))
         return values
     codes, texts = distinct(column)
-    missing = request.missing if role == "value" else _unmistakable(request.missing)
+    missing = options.missing if role == "value" else _unmistakable(options.missing)
     texts = ["" if text in missing else _plain(text) for text in texts]
     if role in ("value", "altitude"):
         texts = _without_unit(texts, sheet, name, "m" if role == "value" else "mM")
-    mark = request.decimal or decimal_mark(texts) or sheet.decimal
+    mark = options.decimal or decimal_mark(texts) or sheet.decimal
     parsed = [_cell(text, mark, role) for text in texts]
     if None in parsed:
         unreadable = np.array([number is None for number in parsed])
@@ -185,13 +185,13 @@ def _unreadable(sheet: Sheet, name: str, position: int) -> InputError:
     )
 
 
-def other_column(sheet: Sheet, name: str, request: ReadOptions) -> Any:
+def other_column(sheet: Sheet, name: str, options: ReadOptions) -> Any:
     """A column with no role: numbers if it holds only numbers, and otherwise text."""
     column = sheet.cells[name]
     if isinstance(column.dtype, pd.CategoricalDtype):
         if not any(re.match(r"\s*0\d", str(text)) for text in column.cat.categories):
             try:
-                return without_codes(numbers(sheet, name, request))
+                return without_codes(numbers(sheet, name, options))
             except InputError:
                 pass
         return labels(column)

@@ -17,6 +17,7 @@ from geoextremes.io.stations.numbers import as_text, labels
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.source import SPLIT_IT, expand
 from geoextremes.io.stations.tidy import tidy
+from geoextremes.series.plausible import report_implausible
 from geoextremes.series.units import convert, customary, normalise
 
 _ORDER = ("station", "name", "lon", "lat", "x", "y", "altitude", "year", "time", "date", "value")
@@ -100,12 +101,22 @@ def read_stations(
         `station` (text), the coordinates that are known, `year` for maxima or `time` for a
         series, `value`, and the other columns. `attrs["reading"]` says what was understood;
         `attrs["units"]` and `attrs["crs"]` are set when they are known.
+
+    Examples
+    --------
+    >>> import io
+    >>> text = "Station;Jahr;Regen (mm)\\nBern;2005;86,4\\nBern;2006;51,0"
+    >>> maxima = read_stations(io.StringIO(text))
+    >>> maxima[["station", "year", "value"]]
+      station  year  value
+    0    Bern  2005   86.4
+    1    Bern  2006   51.0
     """
     named = {"value": value, "station": station, "time": time, "year": year}
     placing = {"lon": lon, "lat": lat, "x": x, "y": y, "altitude": altitude}
     check_choice("duplicates", duplicates, checks.DUPLICATES)
     crs = None if crs is None else parse_crs(crs)
-    request = ReadOptions(
+    options = ReadOptions(
         roles=_given(named if locations is not None else named | placing),
         units=None if units is None else normalise(units),
         columns=columns.split(",")
@@ -128,11 +139,11 @@ def read_stations(
     if locations is not None:
         asked = ReadOptions(_given(placing | {"station": station}), decimal=decimal)
         listed = _read_locations(locations, asked, notes)
-    table = _read_files(expand(path), request, listed, to_units, notes)
+    table = _read_files(expand(path), options, listed, to_units, notes)
     is_precipitation = table.attrs.pop("precipitation", False)
     table = checks.without_duplicates(table, duplicates)
     table = places.place(table, listed, crs, merge_colocated)
-    checks.report_implausible(table, is_precipitation)
+    report_implausible(table, is_precipitation)
     return _finish(table, [*notes, _summary(table)])
 
 
@@ -173,20 +184,20 @@ def _blaming(origin: Any) -> Iterator[None]:
 
 
 def _read_locations(
-    locations: Any, request: ReadOptions, notes: list[str], need_ids: bool = True
+    locations: Any, options: ReadOptions, notes: list[str], need_ids: bool = True
 ) -> pd.DataFrame:
     parts = []
     for origin in expand(locations):
         with _blaming(origin):
-            sheet = open_sheet(origin, request)
-            parts.append(read_locations(sheet, request, need_ids))
+            sheet = open_sheet(origin, options)
+            parts.append(read_locations(sheet, options, need_ids))
         notes.append(f"{_name(origin)}: {'; '.join(sheet.notes)}.")
     return _joined(parts)
 
 
 def _read_files(
     origins: list[Any],
-    request: ReadOptions,
+    options: ReadOptions,
     listed: pd.DataFrame | None,
     to_units: str | None,
     notes: list[str],
@@ -195,8 +206,8 @@ def _read_files(
     parts: list[pd.DataFrame] = []
     for origin in origins:
         with _blaming(origin):
-            sheet = open_sheet(origin, request)
-            part = tidy(sheet, request, known)
+            sheet = open_sheet(origin, options)
+            part = tidy(sheet, options, known)
             to_units = _convert(part, to_units, sheet.notes)
             if parts:
                 _check_alike(part, parts[0], _name(origins[0]))

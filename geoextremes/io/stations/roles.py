@@ -13,6 +13,7 @@ from geoextremes.io.stations.layout import is_datum
 from geoextremes.io.stations.numbers import MISSING, as_text
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.sheet import Sheet
+from geoextremes.series import spelling
 
 Roles = dict[str, str]
 PLACE_ROLES = ("lon", "lat", "x", "y", "altitude")
@@ -23,7 +24,7 @@ def find_column(sheet: Sheet, wanted: str) -> str | None:
     """The column with a name, or the only one that differs from it in case or punctuation."""
     if wanted in sheet.cells:
         return wanted
-    for plain in (lambda name: "".join(name.casefold().split()), aliases.key):
+    for plain in (lambda name: "".join(name.casefold().split()), spelling.key):
         alike = [name for name in sheet.cells if plain(name) == plain(wanted)]
         if len(alike) == 1:
             return alike[0]
@@ -55,10 +56,10 @@ def mostly(test: Callable[[str], object], column: pd.Series) -> bool:
     return bool(texts) and 2 * sum(bool(test(text)) for text in texts) >= len(texts)
 
 
-def assign_roles(sheet: Sheet, request: ReadOptions) -> Roles:
+def assign_roles(sheet: Sheet, options: ReadOptions) -> Roles:
     """The column of each role but the value's, which depends on the layout."""
     roles = {}
-    for role, wanted in request.roles.items():
+    for role, wanted in options.roles.items():
         if not (column := find_column(sheet, wanted)):
             raise no_such_column(sheet, role, wanted)
         roles[role] = column
@@ -70,9 +71,9 @@ def assign_roles(sheet: Sheet, request: ReadOptions) -> Roles:
             role = "hour"
         if name not in named and (role not in roles or not sample(sheet.cells[roles[role]])):
             roles[role] = name
-    if "year" in request.roles and "time" not in request.roles:
+    if "year" in options.roles and "time" not in options.roles:
         roles.pop("time", None)
-    if "station" not in request.roles and _numbers_rows(sheet, roles):
+    if "station" not in options.roles and _numbers_rows(sheet, roles):
         del roles["station"]
     _complete_time(sheet, roles)
     for pair in (("lon", "lat"), ("x", "y")):
@@ -84,7 +85,7 @@ def assign_roles(sheet: Sheet, request: ReadOptions) -> Roles:
 
 def _numbers_rows(sheet: Sheet, roles: Roles) -> bool:
     """Whether a column called id counts the rows of stations that another column names."""
-    if "name" not in roles or aliases.key(roles.get("station", "")) != "id":
+    if "name" not in roles or spelling.key(roles.get("station", "")) != "id":
         return False
     head = sheet.cells.iloc[:1000]
     return head[roles["station"]].is_unique and 2 * head[roles["name"]].nunique() <= len(head)
@@ -98,7 +99,7 @@ def _holds_clocks(column: pd.Series, beside_dates: bool) -> bool:
 
 def _complete_time(sheet: Sheet, roles: Roles) -> None:
     """Settle names that depend on their company, such as MM beside YYYY and DD."""
-    free = {aliases.key(name): name for name in sheet.cells if name not in roles.values()}
+    free = {spelling.key(name): name for name in sheet.cells if name not in roles.values()}
     for month, day in (("mm", "dd"), ("m", "d")):
         if "year" in roles and month in free and day in free:
             roles.setdefault("month", free[month])
@@ -174,9 +175,9 @@ def _numeric(sheet: Sheet, roles: Roles) -> list[str]:
 def value_column(sheet: Sheet, roles: Roles) -> str:
     """The one column that holds the measurements."""
     free = [name for name in sheet.cells if name not in roles.values()]
-    numeric = [name for name in _numeric(sheet, roles) if not aliases.is_auxiliary(name)]
-    numeric = [name for name in numeric if not aliases.role_of(name) or aliases.key(name) == "y"]
-    plain = [name for name in free if aliases.words(name)[:1] == ("value",)]
+    numeric = [name for name in _numeric(sheet, roles) if not spelling.is_auxiliary(name)]
+    numeric = [name for name in numeric if not aliases.role_of(name) or spelling.key(name) == "y"]
+    plain = [name for name in free if spelling.words(name)[:1] == ("value",)]
     plain = [name for name in plain if aliases.quantity_of(name)]
     known = [name for name in free if aliases.quantity_of(name)]
     known = plain or [name for name in known if name in numeric] or known
@@ -194,7 +195,7 @@ def value_column(sheet: Sheet, roles: Roles) -> str:
             f"several columns could hold the values: {listing(map(repr, candidates), 30)}. Choose "
             f"one with {option('value')}{wide}."
         )
-    if y := next((name for name in candidates or sheet.cells if aliases.key(name) == "y"), None):
+    if y := next((name for name in candidates or sheet.cells if spelling.key(name) == "y"), None):
         raise InputError(
             f"column {y!r} may be a coordinate or the value, and no other column holds values. If "
             f"it is the value, pass {option('value', y)}."

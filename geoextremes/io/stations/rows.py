@@ -12,6 +12,7 @@ from geoextremes.io.stations.numbers import as_text, distinct, without_unused
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.roles import find_column, no_such_column
 from geoextremes.io.stations.sheet import Sheet
+from geoextremes.series import spelling
 
 _FOOTER_ROWS = 20
 
@@ -66,7 +67,7 @@ def _footer(sheet: Sheet, last: list[int]) -> list[int]:
     starts = [row[0] if row else "" for row in rows]
     dropped = []
     for position, row, start in list(zip(last, rows, starts, strict=True))[:0:-1]:
-        is_summary = aliases.SUMMARY.fullmatch(aliases.key(start)) and starts.count(start) == 1
+        is_summary = aliases.SUMMARY.fullmatch(spelling.key(start)) and starts.count(start) == 1
         is_note = " " in start and not any(text[:1] in "0123456789-+." for text in row)
         if not (is_summary or (is_note and len(row) < min(3, sheet.cells.shape[1] - 1))):
             break
@@ -94,9 +95,9 @@ def _comparable(text: str) -> str | float:
     return float(text) if text.replace(".", "", 1).isdecimal() else text.casefold()
 
 
-def apply_where(sheet: Sheet, request: ReadOptions) -> None:
+def apply_where(sheet: Sheet, options: ReadOptions) -> None:
     """Keep the rows that the user asked for."""
-    for wanted, choice in request.where.items():
+    for wanted, choice in options.where.items():
         if not (name := find_column(sheet, wanted)):
             raise no_such_column(sheet, "where", wanted)
         select(sheet, name, choice)

@@ -8,6 +8,7 @@ from geoextremes._errors import listing, option, warn
 from geoextremes.io.stations import aliases
 from geoextremes.io.stations.layout import is_datum
 from geoextremes.io.stations.sheet import Sheet
+from geoextremes.series import spelling
 from geoextremes.series.units import normalise, recognise
 
 _FACTS = ("station", "name", "lon", "lat", "altitude", "units")
@@ -20,7 +21,7 @@ def unit_of(sheet: Sheet, name: str) -> str | None:
     """The unit of a column: from its cells, a row of units or its name."""
     if name in sheet.units:
         return normalise(sheet.units[name])
-    for remark in aliases.BRACKETED.findall(name):
+    for remark in spelling.BRACKETED.findall(name):
         if unit := recognise(remark) or recognise(remark.removeprefix("in ")):
             return unit
     parts = re.split(r"[_\s,]+", name.strip())
@@ -50,7 +51,7 @@ def unit_in_preamble(sheet: Sheet, name: str) -> str | None:
 
 def _quantities(line: str) -> set[str]:
     """What a title speaks of, if that is precipitation alone."""
-    found = {aliases.quantity_of(word) for word in aliases.words(line)} - {None, "value"}
+    found = {aliases.quantity_of(word) for word in spelling.words(line)} - {None, "value"}
     return {"precipitation", "value"} if found == {"precipitation"} else set()
 
 

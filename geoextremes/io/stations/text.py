@@ -23,6 +23,7 @@ from geoextremes.io.stations.numbers import UNSURE, decimal_mark
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.parsing import parse
 from geoextremes.io.stations.sheet import Sheet
+from geoextremes.series import spelling
 from geoextremes.series.units import recognise
 
 _LARGE_BYTES = 2**20
@@ -36,24 +37,24 @@ def _to_csv(rows: Iterable[Iterable[object]]) -> bytes:
     return stream.getvalue().encode()
 
 
-def read_text(data: bytes, request: ReadOptions) -> Sheet:
+def read_text(data: bytes, options: ReadOptions) -> Sheet:
     """The table in UTF-8 text with plain line ends."""
     lines = _first_lines(data)
     texts = _unwrapped([line.decode().rstrip("\n") for line in lines])
     _refuse_blocks(texts)
-    layout = find_layout(texts, request)
+    layout = find_layout(texts, options)
     names = None if layout.header is None else layout.rows[layout.header]
     if names and _has_row_names(texts, layout, len(names)):
         names = ["", *names]
     offset = sum(map(len, lines[: layout.start]))
     if layout.separator == SPACES:
-        names, cells = _read_spaced(data, offset, layout, names, request)
+        names, cells = _read_spaced(data, offset, layout, names, options)
     else:
-        cells = _read_delimited(data, offset, layout, names, request)
+        cells = _read_delimited(data, offset, layout, names, options)
     if cells.empty:
         raise InputError("it has a header but no rows of data.")
-    sheet = Sheet(_named(cells, request.columns or names))
-    sheet.has_header = bool(request.columns or names)
+    sheet = Sheet(_named(cells, options.columns or names))
+    sheet.has_header = bool(options.columns or names)
     sheet.preamble = layout.rows[: layout.start if layout.header is None else layout.header]
     sheet.decimal = decimal_mark(cell for row in layout.rows[layout.start :] for cell in row[:60])
     if layout.separator == ";":
@@ -65,9 +66,9 @@ def read_text(data: bytes, request: ReadOptions) -> Sheet:
     return sheet
 
 
-def read_rows(rows: Iterable[Iterable[object]], request: ReadOptions, note: str) -> Sheet:
+def read_rows(rows: Iterable[Iterable[object]], options: ReadOptions, note: str) -> Sheet:
     """Rows from another format, understood as their text would be."""
-    sheet = read_text(_to_csv(rows), replace(request, separator=","))
+    sheet = read_text(_to_csv(rows), replace(options, separator=","))
     sheet.row_word, sheet.notes = "row", [note, sheet.notes[-1].replace("line", "row")]
     return sheet
 
@@ -126,12 +127,12 @@ def _has_row_names(lines: list[str], layout: Layout, width: int) -> bool:
 
 
 def _read_delimited(
-    data: bytes, offset: int, layout: Layout, names: list[str] | None, request: ReadOptions
+    data: bytes, offset: int, layout: Layout, names: list[str] | None, options: ReadOptions
 ) -> pd.DataFrame:
     sample = layout.rows[layout.start :]
-    named = request.columns or names or []
+    named = options.columns or names or []
     width = len(named) or max(map(len, sample))
-    decimals = _decimal_columns(sample, named, request) if len(data) > _LARGE_BYTES else []
+    decimals = _decimal_columns(sample, named, options) if len(data) > _LARGE_BYTES else []
     cells, counts = parse(data, offset, layout.start + 1, layout.separator, width, decimals)
     if (long := counts > width).any():
         raise InputError(
@@ -149,13 +150,13 @@ def _read_delimited(
 
 
 def _read_spaced(
-    data: bytes, offset: int, layout: Layout, names: list[str] | None, request: ReadOptions
+    data: bytes, offset: int, layout: Layout, names: list[str] | None, options: ReadOptions
 ) -> tuple[list[str] | None, pd.DataFrame]:
     if names and names[0] == "#":
         names = names[1:]
-    sample, named = layout.rows[layout.start :], request.columns or names or []
+    sample, named = layout.rows[layout.start :], options.columns or names or []
     width = len(named or sample[0])
-    decimals = _decimal_columns(sample, named, request) if len(data) > _LARGE_BYTES else []
+    decimals = _decimal_columns(sample, named, options) if len(data) > _LARGE_BYTES else []
     cells, counts = parse(data, offset, layout.start + 1, SPACES, width, decimals)
     if (counts == width).all():
         return names, cells
@@ -164,15 +165,15 @@ def _read_spaced(
 
 
 def _decimal_columns(
-    sample: list[list[str]], names: Sequence[str], request: ReadOptions
+    sample: list[list[str]], names: Sequence[str], options: ReadOptions
 ) -> list[int]:
-    if request.decimal == ",":
+    if options.decimal == ",":
         return []
-    labels = {aliases.key(name) for role, name in request.roles.items() if role != "value"}
+    labels = {spelling.key(name) for role, name in options.roles.items() if role != "value"}
     found = []
     for column, name in enumerate(names):
         role = aliases.role_name(name)
-        if role in (None, "lon", "lat", "altitude") and aliases.key(name) not in labels:
+        if role in (None, "lon", "lat", "altitude") and spelling.key(name) not in labels:
             cells = {row[column] for row in sample[::10] if len(row) > column} - {"", "NA"}
             plain = all(map(_DECIMAL.fullmatch, cells))
             if plain and decimal_mark(cells) == ".":

@@ -17,7 +17,7 @@ _ROWS_JUDGED = 100_000
 
 
 def read_when(
-    sheet: Sheet, roles: Roles, request: ReadOptions, stations: Ints, needed: Bools
+    sheet: Sheet, roles: Roles, options: ReadOptions, stations: Ints, needed: Bools
 ) -> dict[str, Any]:
     """`time`, or `year` and perhaps `date`. The `needed` rows must have one."""
     has_dates = bool({"time", "month", "day_of_year"} & set(roles))
@@ -25,10 +25,10 @@ def read_when(
         years = dates.whole_numbers(sheet.cells[roles["year"]], "year")
         if not has_dates or _is_annual(stations, years):
             _require(sheet, roles["year"], np.isnan(years) & needed, "a year", option("year"))
-            return {"year": years} | (_dates_of_maxima(sheet, roles, request) if has_dates else {})
+            return {"year": years} | (_dates_of_maxima(sheet, roles, options) if has_dates else {})
     if not has_dates:
         return {}
-    times = _times(sheet, roles, request)
+    times = _times(sheet, roles, options)
     remedy = option("date_format", "%d/%m/%y") if "time" in roles else option("time")
     _require(
         sheet,
@@ -53,9 +53,9 @@ def _is_annual(stations: Ints, years: Floats, strictly: bool = False) -> bool:
     return len(pd.unique(keys)) >= len(keys) * (1 if strictly else 0.6)
 
 
-def _times(sheet: Sheet, roles: Roles, request: ReadOptions) -> dates.Times:
+def _times(sheet: Sheet, roles: Roles, options: ReadOptions) -> dates.Times:
     if "time" in roles:
-        times = dates.times(sheet, roles["time"], request)
+        times = dates.times(sheet, roles["time"], options)
     elif "day_of_year" in roles and "day" not in roles:
         year, day = (dates.whole_numbers(sheet.cells[roles[r]]) for r in ("year", "day_of_year"))
         times = dates.from_parts(year, 1, 1) + (day - 1).astype("m8[D]")
@@ -71,17 +71,17 @@ def _times(sheet: Sheet, roles: Roles, request: ReadOptions) -> dates.Times:
     return times
 
 
-def _dates_of_maxima(sheet: Sheet, roles: Roles, request: ReadOptions) -> dict[str, Any]:
+def _dates_of_maxima(sheet: Sheet, roles: Roles, options: ReadOptions) -> dict[str, Any]:
     """Nothing depends on these, so dates that cannot be read stay as they were written."""
     if not {"time", "day", "day_of_year"} & set(roles):
-        return {"month": other_column(sheet, roles["month"], request)}
+        return {"month": other_column(sheet, roles["month"], options)}
     try:
-        times = _times(sheet, roles, request)
+        times = _times(sheet, roles, options)
         if not np.isnat(times).all():
             return {"date": times}
     except InputError:
         pass
-    return {"date": other_column(sheet, roles["time"], request)} if "time" in roles else {}
+    return {"date": other_column(sheet, roles["time"], options)} if "time" in roles else {}
 
 
 def _require(sheet: Sheet, name: str, lacking: Bools, what: str, remedy: str) -> None:

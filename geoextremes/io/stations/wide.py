@@ -10,6 +10,7 @@ from geoextremes.io.stations.layout import is_datum
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.roles import TIME_ROLES, Roles, mostly, sample
 from geoextremes.io.stations.sheet import Sheet
+from geoextremes.series import spelling
 
 
 def time_columns(sheet: Sheet, roles: Roles) -> list[str]:
@@ -22,10 +23,10 @@ def time_columns(sheet: Sheet, roles: Roles) -> list[str]:
 
 
 def station_columns(
-    sheet: Sheet, roles: Roles, request: ReadOptions, known: Collection[str]
+    sheet: Sheet, roles: Roles, options: ReadOptions, known: Collection[str]
 ) -> list[str]:
     """The columns that are stations, in a table with a row for each time."""
-    if request.layout != "wide" and {"value", "station", "name", "lon", "x"} & set(roles):
+    if options.layout != "wide" and {"value", "station", "name", "lon", "x"} & set(roles):
         return []
     clock = {roles[role] for role in (*TIME_ROLES, "units") if role in roles}
     names = [
@@ -35,7 +36,7 @@ def station_columns(
         and (name in known or not _is_beside_stations(name))
         and (mostly(is_datum, sheet.cells[name]) or not sample(sheet.cells[name]))
     ]
-    if not clock or request.layout == "wide" or 2 * sum(n in known for n in names) > len(names):
+    if not clock or options.layout == "wide" or 2 * sum(n in known for n in names) > len(names):
         return names if clock else []
     if len(names) < 2 or any(map(aliases.quantity_of, names)):
         return []
@@ -48,10 +49,10 @@ def station_columns(
 
 
 def _is_beside_stations(name: str) -> bool:
-    if aliases.SUMMARY.fullmatch(aliases.key(name)) or re.fullmatch(r"column\d+", name):
+    if aliases.SUMMARY.fullmatch(spelling.key(name)) or re.fullmatch(r"column\d+", name):
         return True
     return (
-        aliases.is_auxiliary(name)
+        spelling.is_auxiliary(name)
         and len(name) > 3
         and not re.fullmatch(r"(?i)(id|no|nr)\W?_?\d+", name)
     )
@@ -63,7 +64,7 @@ def refuse_calendar_columns(sheet: Sheet, roles: Roles) -> None:
     stems = {stem for stem, _ in numbered if (stem, 32) not in numbered}
     has_days = any(all((stem, day) in numbered for day in range(1, 32)) for stem in stems)
     by_month = "station" in roles or ("month" in roles and "day" not in roles)
-    months = {aliases.month_of(name) for name in sheet.cells if len(name) < 11} - {None}
+    months = {spelling.month_of(name) for name in sheet.cells if len(name) < 11} - {None}
     if (has_days and by_month) or (len(months) == 12 and sheet.cells.shape[1] < 35):
         raise InputError(
             f"it has a column for each {'day of the month' if has_days else 'month'}, a layout "

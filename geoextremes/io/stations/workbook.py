@@ -13,7 +13,7 @@ from geoextremes.io.stations.sheet import Sheet
 from geoextremes.io.stations.text import read_rows
 
 
-def read_workbook(data: bytes, request: ReadOptions) -> Sheet:
+def read_workbook(data: bytes, options: ReadOptions) -> Sheet:
     """The sheet that is asked for, or the only one with a table."""
     import openpyxl
 
@@ -22,7 +22,7 @@ def read_workbook(data: bytes, request: ReadOptions) -> Sheet:
             # openpyxl warns of styles and extensions, which hold no data.
             warnings.simplefilter("ignore")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            page = _page(book, request.sheet)
+            page = _page(book, options.sheet)
             page.reset_dimensions()
             rows = [[_cell_text(cell) for cell in row] for row in page.iter_rows()]
     except (InputError, MemoryError):
@@ -32,7 +32,7 @@ def read_workbook(data: bytes, request: ReadOptions) -> Sheet:
     width = max(map(len, rows), default=0)
     check_memory(9 * width * len(rows), f"sheet {page.title!r}", "Delete its empty columns.")
     padded = (row + [""] * (width - len(row)) for row in rows)
-    return read_rows(padded, request, f"sheet {page.title!r}")
+    return read_rows(padded, options, f"sheet {page.title!r}")
 
 
 def _page(book: Any, wanted: str | int | None) -> Any:
