@@ -82,9 +82,10 @@ def _mapping(data: xr.DataArray, home: xr.Dataset) -> CRS | None:
     named = data.attrs.get("grid_mapping", data.encoding.get("grid_mapping"))
     variables = {**home.variables, **data.coords}
     found = [name for name, v in variables.items() if _MAPPING_KEYS & set(v.attrs)]
-    found = (
-        [name for name in found if name == named] or [n for n in found if n in data.coords] or found
-    )
+    if named in found:
+        found = [named]
+    elif any(name in data.coords for name in found):
+        found = [name for name in found if name in data.coords]
     if len(found) != 1:
         return None
     try:
@@ -99,10 +100,8 @@ def _rectangles(
     y: xr.DataArray, x: xr.DataArray, home: xr.Dataset, crs: CRS, size: Floats | None
 ) -> Outlines:
     width, height = (None, None) if size is None else size
-    (rows, guessed_y), (columns, guessed_x) = (
-        _edges(y, home, height, circular=False),
-        _edges(x, home, width, circular=crs.is_geographic),
-    )
+    rows, guessed_y = _edges(y, home, height, circular=False)
+    columns, guessed_x = _edges(x, home, width, circular=crs.is_geographic)
     if crs.is_geographic:
         if np.abs(y).max() > 90 or np.abs(x).max() > 720:
             raise InputError(f"The coordinates {y.name} and {x.name} are not degrees. Check crs=.")
@@ -180,13 +179,15 @@ def _halfway(centres: Floats, name: Hashable, circular: bool) -> Floats:
 
 def _quadrilaterals(lat: xr.DataArray, lon: xr.DataArray, home: xr.Dataset) -> Outlines:
     """Curvilinear cells, known only by two-dimensional latitudes and longitudes."""
-    corners, inferred = [], False
+    corners = []
+    inferred = False
     for centres, circular in ((lon.transpose(*lat.dims), True), (lat, False)):
         offsets = None
         if centres.name in home.variables and home[centres.name].variable.equals(centres.variable):
             offsets = _given_offsets(home, home[centres.name], 4, circular)
         if offsets is None:
-            offsets, inferred = _corner_offsets(np.asarray(centres, float), circular), True
+            offsets = _corner_offsets(np.asarray(centres, float), circular)
+            inferred = True
         corners.append(np.asarray(centres, float)[..., None] + offsets)
     return Outlines(WGS84, lat.dims, np.stack(corners, axis=-1), inferred)
 

@@ -161,7 +161,8 @@ def _transformer(source: str, target: str) -> Transformer:
 
 def _pair(table: pd.DataFrame, first: str, second: str) -> tuple[Floats, Floats]:
     one, other = numbers(table, first), numbers(table, second)
-    if np.any(lacking := ~np.isfinite(one + other)):
+    lacking = ~np.isfinite(one + other)
+    if lacking.any():
         raise InputError(
             f"The coordinates ({first}, {second}) of {name_rows(table, lacking)} are missing or "
             "not numbers. Add them (locations= in read_stations, --locations), or drop the rows."
@@ -177,7 +178,8 @@ def _degrees(table: pd.DataFrame) -> tuple[Floats, Floats]:
             "locations= (--locations)."
         )
     lon, lat = _pair(table, "lon", "lat")
-    if np.any(impossible := (np.abs(lat) > 90) | (np.abs(lon) > 360)):
+    impossible = (np.abs(lat) > 90) | (np.abs(lon) > 360)
+    if impossible.any():
         raise InputError(
             f"The lon and lat of {name_rows(table, impossible)} are not degrees. Check that they "
             "are not swapped; name projected coordinates x and y, and give their crs."
@@ -190,8 +192,9 @@ def _centred_on(lon: Floats, lat: Floats) -> CRS:
     if not len(lon):
         raise InputError("The table has no rows. Give at least one station.")
     lon = unwrapped(lon, lon[0])
-    middle = unwrapped((lon.min() + lon.max()) / 2, 0.0), (lat.min() + lat.max()) / 2
-    crs = CRS("+proj=laea +lon_0={:.2f} +lat_0={:.2f} +datum=WGS84 +units=m".format(*middle))
+    meridian = unwrapped((lon.min() + lon.max()) / 2, 0.0)
+    parallel = (lat.min() + lat.max()) / 2
+    crs = CRS(f"+proj=laea +lon_0={meridian:.2f} +lat_0={parallel:.2f} +datum=WGS84 +units=m")
     return CRS.from_json_dict(crs.to_json_dict() | {"name": "Local Lambert azimuthal"})
 
 
@@ -212,7 +215,8 @@ def _beyond(crs: CRS, lon: Floats, lat: Floats) -> Bools:
     area = crs.area_of_use
     if area is None:
         return np.zeros(len(lon), bool)
-    width, height = (area.east - area.west) % 360 or 360, area.north - area.south
+    width = (area.east - area.west) % 360 or 360
+    height = area.north - area.south
     across = np.abs(unwrapped(lon - area.west - width / 2, 0.0)) - width / 2
     along = np.maximum(area.south - lat, lat - area.north)
     # Countries stretch one tall, narrow UTM zone over several of its neighbours.

@@ -92,14 +92,21 @@ class Grid:
             Keep the pixels that touch this box, in the units of the raster's CRS.
         crs : optional
             The raster's CRS, where the file lacks one or holds a wrong one.
+
+        Returns
+        -------
+        Grid
+            North up, in the raster's CRS, with one layer.
         """
         with open_raster(path) as raster:
-            grid = cls(raster_crs(raster, crs), *_upright(raster.transform, raster.shape))
+            transform, shape = _upright(raster.transform, raster.shape)
+            grid = cls(raster_crs(raster, crs), transform, shape)
         if bounds is not None:
-            grid = grid._cropped(_check_bounds(bounds))
+            grid = _cropped(grid, _check_bounds(bounds))
         if resolution is not None:
-            grid = grid._resampled(resolution)
-        return grid._with(name, file_layer(name, path, crs, grid.crs, grid.transform, grid.shape))
+            grid = _resampled(grid, resolution)
+        layer = file_layer(name, path, crs, grid.crs, grid.transform, grid.shape)
+        return _with_layer(grid, name, layer)
 
     @classmethod
     def from_bounds(cls, bounds: Sequence[float], resolution: float, crs: Any = 4326) -> "Grid":
@@ -113,6 +120,17 @@ class Grid:
             A pixel's side, in the units of `bounds`: degrees, or metres for most projections.
         crs : optional
             Longitude and latitude by default.
+
+        Returns
+        -------
+        Grid
+            Without layers.
+
+        Examples
+        --------
+        >>> grid = Grid.from_bounds((6, 46, 10, 48), 0.5)
+        >>> grid.shape, grid.bounds
+        ((4, 8), (6.0, 46.0, 10.0, 48.0))
         """
         west, south, east, north = _check_bounds(bounds)
         side = check_number("resolution", resolution, 0)
@@ -140,11 +158,18 @@ class Grid:
             Km beyond the outermost stations; 5% of their extent by default.
         crs : optional
             By default the table's own projection, or one centred on the stations.
+
+        Returns
+        -------
+        Grid
+            Without layers. Its edges are multiples of the resolution.
         """
         crs = metric_crs(stations, crs)
         places = locate(stations, crs)[["x", "y"]].to_numpy(float)
         extent = float(np.ptp(places, axis=0).max()) or 10.0
-        margin = check_number("margin", extent / 20 if margin is None else margin, 0, ends="[)")
+        if margin is None:
+            margin = extent / 20
+        margin = check_number("margin", margin, 0, ends="[)")
         if resolution is None:
             resolution = float(f"{(extent + 2 * margin) / 100:.1g}")
         side = _check_resolution(resolution, extent + 2 * margin)
@@ -166,18 +191,36 @@ class Grid:
             a name is kept under it.
         crs : optional
             Needed where the array has neither a grid mapping nor `lat` and `lon` as its axes.
+
+        Returns
+        -------
+        Grid
+            North up, with the array's pixels.
         """
         data, found, transform = north_up(data, crs)
         grid = cls(found, transform, (data.sizes["y"], data.sizes["x"]))
         if name is None and math.prod(data.shape[:-2]) == 1 and isinstance(data.name, str):
             name = data.name
-        return grid._with(name or _MASK, plane(data))
+        return _with_layer(grid, name or _MASK, plane(data))
 
     def with_layers(self, /, **layers: Any) -> "Grid":
         """A copy with more covariates, each under the name that formulas use.
 
-        A layer is a number, a north-up array of the grid's shape, or a raster file or
-        georeferenced DataArray in any CRS, which is resampled to the grid.
+        Parameters
+        ----------
+        **layers : number, array, path or DataArray
+            An array is north up and has the grid's shape. A raster file or a georeferenced
+            DataArray may be in any CRS, and is resampled to the grid.
+
+        Returns
+        -------
+        Grid
+            The same pixels, with these layers added or replaced.
+
+        Examples
+        --------
+        >>> Grid.from_bounds((6, 46, 10, 48), 0.5).with_layers(altitude=400)
+        <Grid of 4 × 8 pixels in WGS 84; layers: altitude>
         """
         grid = self
         for name, source in layers.items():
@@ -185,7 +228,7 @@ class Grid:
                 layer = file_layer(name, source, None, self.crs, self.transform, self.shape)
             else:
                 layer = array_layer(name, source, self.crs, self.transform, self.shape)
-            grid = grid._with(name, layer)
+            grid = _with_layer(grid, name, layer)
         return grid
 
     @property
@@ -218,7 +261,8 @@ class Grid:
     @property
     def bounds(self) -> tuple[float, float, float, float]:
         """West, south, east and north, in the units of the CRS."""
-        t, (rows, columns) = self.transform, self.shape
+        t = self.transform
+        rows, columns = self.shape
         return t.c, t.f + t.e * rows, t.c + t.a * columns, t.f
 
     def __repr__(self) -> str:
@@ -227,37 +271,47 @@ class Grid:
             f"layers: {listing(self.layers) or 'none'}>"
         )
 
-    def _with(self, name: str, layer: Any) -> "Grid":
-        if name in _COORDINATES:
-            raise InputError(f"A layer cannot be called {name}, a coordinate. Rename it.")
-        if isinstance(layer, np.ndarray) and not any(np.isfinite(row).any() for row in layer):
-            raise InputError(
-                f"The layer {name or 'given'} has no value on the grid. Check that it covers the "
-                "grid, and its CRS and nodata value."
-            )
-        return replace(self, _layers={**self._layers, name: layer})
 
-    def _cropped(self, bounds: tuple[float, ...]) -> "Grid":
-        west, south, east, north = bounds
-        t = self.transform
-        columns = np.flatnonzero((self.x + t.a / 2 > west) & (self.x - t.a / 2 < east))
-        rows = np.flatnonzero((self.y - t.e / 2 > south) & (self.y + t.e / 2 < north))
-        if not (rows.size and columns.size):
-            raise InputError(
-                f"The bounds {bounds} miss the raster, which covers {self.bounds}. Give them in "
-                "the units of its CRS."
-            )
-        corner = Affine(t.a, 0, t.c + t.a * columns[0], 0, t.e, t.f + t.e * rows[0])
-        return Grid(self.crs, corner, (rows.size, columns.size))
+def all_layers(grid: Grid) -> Mapping[str, Any]:
+    """The covariates, and the hidden layer that masks pixels. A pixel needs a value in each."""
+    return grid._layers
 
-    def _resampled(self, resolution: float) -> "Grid":
-        west, south, east, north = self.bounds
-        km = _KM_PER_DEGREE if self.crs.is_geographic else km_per_unit(self.crs)
-        height = width = _check_resolution(resolution, km * max(east - west, north - south)) / km
-        if self.crs.is_geographic:
-            width /= math.cos(math.radians((south + north) / 2))
-        shape = _cover(north - south, height), _cover(east - west, width)
-        return Grid(self.crs, Affine(width, 0, west, 0, -height, north), shape)
+
+def _with_layer(grid: Grid, name: str, layer: Any) -> Grid:
+    if name in _COORDINATES:
+        raise InputError(f"A layer cannot be called {name}, a coordinate. Rename it.")
+    if isinstance(layer, np.ndarray) and not any(np.isfinite(row).any() for row in layer):
+        raise InputError(
+            f"The layer {name or 'given'} has no value on the grid. Check that it covers the "
+            "grid, and its CRS and nodata value."
+        )
+    return replace(grid, _layers={**all_layers(grid), name: layer})
+
+
+def _cropped(grid: Grid, bounds: tuple[float, ...]) -> Grid:
+    west, south, east, north = bounds
+    t = grid.transform
+    columns = np.flatnonzero((grid.x + t.a / 2 > west) & (grid.x - t.a / 2 < east))
+    rows = np.flatnonzero((grid.y - t.e / 2 > south) & (grid.y + t.e / 2 < north))
+    if not (rows.size and columns.size):
+        raise InputError(
+            f"The bounds {bounds} miss the raster, which covers {grid.bounds}. Give them in "
+            "the units of its CRS."
+        )
+    corner = Affine(t.a, 0, t.c + t.a * columns[0], 0, t.e, t.f + t.e * rows[0])
+    return Grid(grid.crs, corner, (rows.size, columns.size))
+
+
+def _resampled(grid: Grid, resolution: float) -> Grid:
+    west, south, east, north = grid.bounds
+    km = _KM_PER_DEGREE if grid.crs.is_geographic else km_per_unit(grid.crs)
+    extent = km * max(east - west, north - south)
+    height = _check_resolution(resolution, extent) / km
+    width = height
+    if grid.crs.is_geographic:
+        width /= math.cos(math.radians((south + north) / 2))
+    shape = _cover(north - south, height), _cover(east - west, width)
+    return Grid(grid.crs, Affine(width, 0, west, 0, -height, north), shape)
 
 
 def _check_bounds(bounds: Sequence[float]) -> tuple[float, ...]:

@@ -81,8 +81,10 @@ class FileLayer:
         rows, columns = (range(size)[cut] for size, cut in zip(self.shape, part, strict=True))
         with open_raster(self.path) as raster, self._view(raster) as view:
             width = columns[-1] - columns[0] + 1
-            tops, height = (rows[:1], len(rows)) if rows.step == 1 else (rows, 1)
-            windows = [Window(columns.start, top, width, height) for top in tops]
+            if rows.step == 1:
+                windows = [Window(columns.start, rows.start, width, len(rows))]
+            else:
+                windows = [Window(columns.start, top, width, 1) for top in rows]
             strips = [
                 view.read(1, window=window, masked=True)[:, :: columns.step].copy()
                 for window in windows

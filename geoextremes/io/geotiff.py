@@ -47,8 +47,24 @@ def write_geotiff(
     cog : bool
         Write a cloud-optimised GeoTIFF, with overviews.
     dtype : {"float32", "float64"}
+        The precision of the stored values.
     progress : bool
         Show a progress bar.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> axes = {"lat": [47.5, 46.5], "lon": [7.5, 8.5, 9.5]}
+    >>> rain = xr.DataArray(np.ones((2, 3)), axes, name="rain")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_geotiff(rain, f"{folder}/rain.tif")
+    ...     with rasterio.open(f"{folder}/rain.tif") as raster:
+    ...         print(raster.descriptions, tuple(raster.bounds))
+    ('rain',) (7.0, 46.0, 10.0, 48.0)
     """
     check_choice("dtype", dtype, ("float32", "float64"))
     data, crs, transform = north_up(dataarray)
@@ -102,7 +118,8 @@ def _write(
     side = min(256, 16 * math.ceil(max(height, width) / 16))
     layout = {"tiled": True, "blockxsize": side, "blockysize": side, "interleave": "band"}
     profile = {"crs": crs.to_wkt(), "transform": transform, "dtype": dtype, "nodata": np.nan}
-    nodata, count = data.attrs.get("_FillValue", np.nan), 0
+    nodata = data.attrs.get("_FillValue", np.nan)
+    count = 0
     with rasterio.open(
         path, "w", "GTiff", width, height, bands.size, **profile, **layout, **_PACKING
     ) as raster:

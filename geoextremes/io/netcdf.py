@@ -30,6 +30,20 @@ def write_netcdf(dataarray: xr.DataArray, path: PathLike, *, progress: bool = Fa
         An earlier file stays whole until the new one is complete.
     progress : bool
         Show a progress bar.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> axes = {"lat": [47.5, 46.5], "lon": [7.5, 8.5, 9.5]}
+    >>> rain = xr.DataArray(np.ones((2, 3)), axes, name="rain")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_netcdf(rain, f"{folder}/rain.nc")
+    ...     print(xr.load_dataset(f"{folder}/rain.nc")["rain"].dims)
+    ('y', 'x')
     """
     data = _prepared(dataarray)
     with replacing(path) as draft:
@@ -48,7 +62,21 @@ def write_netcdf(dataarray: xr.DataArray, path: PathLike, *, progress: bool = Fa
 
 
 def write_zarr(dataarray: xr.DataArray, path: PathLike, *, progress: bool = False) -> None:
-    """Write a Zarr store (format 2), as `write_netcdf` writes a file. It needs the dask extra."""
+    """Write a Zarr store (format 2), as `write_netcdf` writes a file. It needs the dask extra.
+
+    Parameters
+    ----------
+    dataarray : DataArray
+        A result on a Grid or at points. A lazy one is streamed.
+    path : path
+        An earlier store stays whole until the new one is complete.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    None
+    """
     try:
         import dask.array
         import zarr
@@ -78,7 +106,8 @@ def _prepared(data: xr.DataArray) -> xr.DataArray:
         attrs["grid_mapping"] = GRID_MAPPING
     if data.dtype.kind != "f":
         data = data.astype(float)
-    if not np.isnan(nodata := attrs.pop("_FillValue", np.nan)):
+    nodata = attrs.pop("_FillValue", np.nan)
+    if not np.isnan(nodata):
         data = data.where(data != nodata)
     # CF wants numbers along an axis; text goes beside them.
     for axis in data.dims:

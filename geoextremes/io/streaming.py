@@ -44,11 +44,13 @@ def _chunks(array: Any) -> Iterator[tuple[Index, Any]]:
     import dask
 
     ends = [itertools.accumulate(sizes, initial=0) for sizes in array.chunks]
-    places = itertools.product(*([slice(*pair) for pair in itertools.pairwise(e)] for e in ends))
+    slices = [[slice(*pair) for pair in itertools.pairwise(axis)] for axis in ends]
+    places = itertools.product(*slices)
     tasks = array.to_delayed().ravel()
     workers = _workers()
     affordable = _BYTES_AT_ONCE // (array.dtype.itemsize * math.prod(array.chunksize))
-    for cut in cuts(len(tasks), int(np.clip(affordable, workers, 8 * workers))):
+    batch = int(np.clip(affordable, workers, 8 * workers))
+    for cut in cuts(len(tasks), batch):
         for values in dask.compute(*tasks[cut]):
             yield next(places), values
 
