@@ -59,7 +59,9 @@ GX_INLINE void gx_block_means(
 /* Over-relaxation: at each station in turn, mirror each hidden value in its conditional mean.
    That keeps the density, so the functions travel on instead of diffusing. Of those whose image
    would pass the ceiling, one may take the station over, and the old owner then sinks to where
-   the joint density is the same; the map's Jacobian decides. No function loses its last station.
+   the joint density is the same. That map is its own inverse, and the number of blocked functions
+   is the same after it, so accepting with its Jacobian (Metropolis-Hastings-Green) keeps the law.
+   No function loses its last station.
    `lanes` holds the functions as (groups of 8, stations, 8), and `kriging` its rows likewise.
    `work` has room for 16 values of each function. */
 GX_DISPATCH static void gx_reflect(
@@ -69,7 +71,8 @@ GX_DISPATCH static void gx_reflect(
 ) {
     for (int64_t i = 0; i < size; i++) {
         const int64_t old = owner[i], start = i & ~7, row = i & 7;
-        const double *weights = kriging + start * stride, ceiling = ceilings[i], head = headroom[i];
+        const double *weights = kriging + start * stride;
+        const double ceiling = ceilings[i], head = headroom[i];
         int stopped = 0;
         for (int64_t first = 0; first < count; first += 8) {
             double *group = lanes + first * stride, *means = work + 16 * first;
@@ -103,7 +106,9 @@ GX_DISPATCH static void gx_reflect(
         double sunk = sqrt(room[old] * room[old] + energy);
         if (energy > 0 && gx_uniform(random) * sunk < depth * ratio * ratio) {
             lanes[(old & ~7) * stride + i * 8 + (old & 7)] = ceiling - room[old] - sunk;
-            *rising = ceiling, owner[i] = (int32_t)j, members[j]++, members[old]--;
+            *rising = ceiling;
+            owner[i] = (int32_t)j;
+            members[j]++, members[old]--;
         }
     }
 }

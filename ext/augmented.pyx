@@ -2,6 +2,18 @@
 
 The state holds every extremal function at all the stations. A Student function also holds its
 latent scale, given which it is Gaussian, so one sampler serves both kinds.
+
+Its law is that of steps 1 and 2 of Theorem 1 in Dombry, Éyi-Minko and Ribatet (2013) together:
+the density is the product over the functions f of the intensity λ(f), where each f equals the
+stations' values (the ceilings) on its own block and is below them elsewhere. Integrating those
+hidden values out gives the theorem's law of the partition.
+
+A sweep has four moves. Each keeps that law, and is made with a chance that it leaves unchanged.
+
+1. `redraw_scales`: a Gibbs step for each Student function's scale.
+2. `redraw_function`: one function's hidden values move together, with its block fixed.
+3. `reflect`: over-relaxation of single hidden values, which may hand a station over.
+4. `update_station`: a Gibbs step for who hits a station. Only here are functions born or lost.
 """
 
 import numpy as np
@@ -140,7 +152,15 @@ cdef class AugmentedChain:
         return True
 
     cdef void update_station(self, int i) noexcept nogil:
-        """Draw which function hits station i, and the values of the others there."""
+        """Draw which function hits station i, and the values of the others there.
+
+        Given its other values, function j is normal at i. It hits with the weight density / CDF
+        at the ceiling, as all others must stay below. A new singleton has the weight λ(z_i) times
+        the chance that a function through z_i stays below the other stations. One auxiliary draw
+        of that function, carried in the state, puts 0 or 1 in place of the chance; where i is
+        already a singleton, its own function is that draw. The step is then a plain Gibbs step
+        on the larger state, as in Neal's (2000) algorithm 8.
+        """
         cdef int j, winner
         cdef double total = 0, log_odds
         self.members[self.owner[i]] -= 1
@@ -188,7 +208,11 @@ cdef class AugmentedChain:
 
     cdef double slide(self, double *function, const double *direction, double scale, double at
                       ) noexcept nogil:
-        """Redraw the N(0, scale^2) coefficient, now `at`, of one direction."""
+        """Redraw the N(0, scale^2) coefficient, now `at`, of one direction.
+
+        The ceilings cut that normal to an interval. A free draw that falls inside is a draw of
+        the cut law; otherwise a slice step is made, which keeps it too.
+        """
         cdef double lowest, highest, step, reach
         gx_step_limits(function, &self.ceilings[0], direction, self.stride, &lowest, &highest)
         step = scale * gx_normal(&self.random) - at
@@ -201,7 +225,11 @@ cdef class AugmentedChain:
         return step
 
     cdef void rescale(self, int j, double squares) noexcept nogil:
-        """Propose a scale given the block alone, and stretch the residual with it."""
+        """Propose a scale given the block alone, and stretch the residual with it.
+
+        The scale and the residual over it are independent but for the ceilings, so this
+        Metropolis-Hastings step accepts exactly when the function stays below them.
+        """
         cdef double lowest, highest, scale = self.draw_scale(squares, self.members[j])
         cdef double step = scale / self.scales[j] - 1
         cdef double *function = &self.functions[j, 0]
@@ -215,7 +243,12 @@ cdef class AugmentedChain:
 
     cdef void redraw_function(self, int j) noexcept nogil:
         """Move the whole function with its block fixed. Stations much closer than the rest pin
-        each other's values, which single-station moves can then hardly shift."""
+        each other's values, which single-station moves can then hardly shift.
+
+        Given the block, the function is its mean plus Cholesky columns times independent normal
+        coefficients. Each `slide` updates one given the rest. The columns' order is drawn without
+        a look at the hidden values, so the mixture over orders keeps the law.
+        """
         cdef int i, anchor = 0, done = 0, left = self.size - self.members[j], _direction
         cdef double *function = &self.functions[j, 0]
         while self.owner[anchor] != j:
@@ -235,7 +268,7 @@ cdef class AugmentedChain:
             i = self.random_open_station()
             innovation = self.whiten(anchor, i, done)
             self.slide(function, &self.columns[done, 0], self.scales[j], innovation)
-            done, left = done + 1, left - 1
+            done += 1
 
     cdef int random_open_station(self) noexcept nogil:
         cdef int i = <int>(self.size * gx_uniform(&self.random))
@@ -244,7 +277,8 @@ cdef class AugmentedChain:
         return i
 
     cdef void redraw_scales(self) noexcept nogil:
-        """Each function's scale, given all its values."""
+        """A Gibbs step: given all its values, a function's quadratic form over its squared scale
+        is chi-squared with dof + k degrees of freedom."""
         cdef int j
         gx_squares(
             &self.functions[0, 0], self.count, self.size, self.stride, &self.kriging[0, 0],
@@ -254,6 +288,7 @@ cdef class AugmentedChain:
             self.scales[j] = self.draw_scale(self.odds[j], self.size)
 
     cdef void reflect(self) noexcept nogil:
+        """Passes of `gx_reflect`, whose comment says why it keeps the law."""
         cdef int i, j
         for j in range(self.count):
             for i in range(self.size):
@@ -285,7 +320,8 @@ cdef class AugmentedChain:
                 self.reflect()
                 for i in range(self.size):
                     self.update_station(i)
-                trace[sweep, 0], trace[sweep, 1], depth = self.count, 0, 0
+                trace[sweep, 0], trace[sweep, 1] = self.count, 0
+                depth = 0
                 for j in range(self.count):
                     trace[sweep, 1] += self.members[j] * self.members[j]
                 for i in range(self.size):

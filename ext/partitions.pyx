@@ -1,7 +1,8 @@
 """Set partitions: their codes, exact draws over subsets, and the paper's Gibbs sampler.
 
 A block is a bitset of stations, and a partition a restricted-growth string: the first station has
-the label 0, and each new block the next number.
+the label 0, and each new block the next number. The law is that of step 1 of Theorem 1 in Dombry,
+Éyi-Minko and Ribatet (2013): a partition's weight is the product of its blocks' weights.
 """
 
 import numpy as np
@@ -148,6 +149,7 @@ cdef class GibbsChain:
         return &self.cache[slot, 0]
 
     cdef void update(self, int station) noexcept nogil:
+        """The paper's equation (5): all weights cancel but that of the block which is joined."""
         cdef uint64_t bit = <uint64_t>1 << station
         cdef double odds[65]
         cdef double most, total = 0

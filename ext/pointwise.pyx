@@ -1,6 +1,11 @@
 """The conditional law at one pixel at a time, from draws that all pixels share.
 
 P(Z <= a) = exp(-E[(1/a - R)+]) * E[product over extremal functions of F(a)].
+
+This is equation (3) of Dombry, Éyi-Minko and Ribatet (2013) for one site. The first factor is the
+chance that no storm below the stations passes a: R is the largest Y / z over the stations, for a
+spectral function Y that is 1 at the pixel. In the second, F is the normal CDF of an extremal
+function at the pixel given its values at the stations.
 """
 
 import numpy as np

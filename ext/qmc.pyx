@@ -1,4 +1,8 @@
-"""Multivariate normal and Student probabilities, and the block weights made of them."""
+"""Multivariate normal and Student probabilities, and the block weights made of them.
+
+The probabilities are Genz's (1992) integral, in orthant.pxi. The weights are the factors of step 1
+of Theorem 1 in Dombry, Éyi-Minko and Ribatet (2013), in blocks.pxi.
+"""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The tables that the augmented chain reads."""
+"""The tables that the augmented chain reads; ext/augmented.pyx has its law and its moves."""
 
 import numpy as np
 

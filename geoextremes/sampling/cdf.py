@@ -42,9 +42,11 @@ def conditional_cdf(stations: Stations, sites: Floats, levels: Floats, threads: 
         return 0.0
     if len(both) == k:
         return 1.0
-    (wide, wide_error), (narrow, narrow_error) = (exponent(s, threads) for s in (both, stations))
+    wide, wide_error = exponent(both, threads)
+    narrow, narrow_error = exponent(stations, threads)
     rest = math.exp(min(narrow - wide, 0))
-    chance, error = (_summed if k <= MOST_SUMMED else _averaged)(stations, both, threads)
+    over_partitions = _summed if k <= MOST_SUMMED else _averaged
+    chance, error = over_partitions(stations, both, threads)
     error = rest * math.hypot(error, chance * wide_error, chance * narrow_error)
     return _reported(min(rest * chance, 1.0), error)
 

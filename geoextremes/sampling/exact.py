@@ -1,4 +1,9 @@
-"""The law of the partition of a few stations, from the weights of all their subsets."""
+"""The law of the partition of a few stations, from the weights of all their subsets.
+
+Step 1 of Theorem 1 in Dombry, Éyi-Minko and Ribatet (2013). With w a block's weight, the total
+over the partitions of a set S is T(S) = Σ w(B) T(S − B), over the blocks B that hold S's first
+station. Drawing B by its term, again and again, gives independent partitions.
+"""
 
 import numpy as np
 

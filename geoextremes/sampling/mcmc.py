@@ -41,7 +41,8 @@ class ChainRun:
 
     def _settle(self) -> int:
         """Lengthen the trace until it can be trusted, and return the thinning that it asks for."""
-        while not self.settled and (sweeps := self.trace.shape[1]) < self.most_sweeps:
+        while not self.settled and self.trace.shape[1] < self.most_sweeps:
+            sweeps = self.trace.shape[1]
             # The older part of the trace becomes burn-in.
             self.trace = np.hstack([self.trace[:, sweeps // 2 :], self._run(sweeps)])
         return min(math.ceil(self.memory), max(self.most_sweeps // PILOT_TIMES, 2))
@@ -76,7 +77,8 @@ class ChainRun:
         for _ in range(2):
             if self.rhat <= GOOD_RHAT and self.memory <= 2 * self.thinning:
                 break
-            if (needed := self._settle()) <= self.thinning:
+            needed = self._settle()
+            if needed <= self.thinning:
                 break
             self.thinning = needed
             states = self._collect(n, observe)

@@ -1,4 +1,7 @@
-"""Multivariate normal and Student probabilities by quasi-Monte Carlo, on the log scale."""
+"""Multivariate normal and Student probabilities by quasi-Monte Carlo, on the log scale.
+
+Genz's (1992) separation of variables, with Botev's (2017) tilting; see ext/orthant.pxi.
+"""
 
 from typing import NamedTuple
 

@@ -1,5 +1,10 @@
-"""Steps 1 and 2 at the stations: which storms hit which, and the storms' values at all of them."""
+"""Steps 1 and 2 at the stations: which storms hit which, and the storms' values at all of them.
 
+The steps are those of Theorem 1 in Dombry, Éyi-Minko and Ribatet (2013). `exact` sums over subsets,
+`gibbs` is the sampler of the paper's section 3, and `augmented` draws both steps in one chain.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,7 +92,7 @@ def _chain_seeds(seed: int, name: str) -> list[tuple[bool, int]]:
     return [(chain % 2 == 1, int(own)) for chain, own in enumerate(seeds)]
 
 
-def _recoded(labels: list[Ints]) -> Ints:
+def _recoded(labels: Sequence[Ints]) -> Ints:
     codes = np.array(labels, dtype=np.int32)
     partitions.recode(codes)
     return codes
@@ -117,9 +122,10 @@ def _augmented_run(stations: Stations, seed: int, threads: int) -> ChainRun:
 
 def _augmented(run: ChainRun, n: int, with_functions: bool) -> Partitions:
     functions = None
+    labels: Sequence[Ints]
     if with_functions:
         states = run.collect(n, lambda chain: (chain.labels(), *chain.state()))
-        labels, values, scales = map(list, zip(*states, strict=True))
+        labels, values, scales = zip(*states, strict=True)
         offsets = np.cumsum([0, *map(len, scales)])
         functions = ExtremalFunctions(np.concatenate(values), np.concatenate(scales), offsets)
     else:

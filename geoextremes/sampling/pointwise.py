@@ -1,4 +1,8 @@
-"""Conditional quantiles and exceedance chances, site by site, with no field drawn."""
+"""Conditional quantiles and exceedance chances, site by site, with no field drawn.
+
+Equation (3) of Dombry, Éyi-Minko and Ribatet (2013) at one site, with its sum over partitions and
+its exponent as Monte Carlo means. ext/pointwise.pyx has the formula.
+"""
 
 import math
 from collections.abc import Callable
@@ -38,7 +42,8 @@ class SharedDraws:
         unit = stations.values.min() if self.dof else 1.0
         self.log_unit = self.dof * math.log(unit)
         self.bound = _single(unit / stations.values if self.dof else stations.values)
-        if self.dof and (beyond := np.flatnonzero(self.bound < 1e-20)).size:
+        beyond = np.flatnonzero(self.bound < 1e-20)
+        if self.dof and beyond.size:
             raise SiteError(
                 f"With dof = {self.dof:g} the values at {{sites}} are too far above the lowest for "
                 "the pointwise formula. Take quantiles of simulated fields instead.",

@@ -35,7 +35,8 @@ def draw_below(
             raise InputError(FAILURE)
         size = min(math.ceil(1.3 * (n - found) * (tried + 1) / (found + 1)) + 8, 2**15)
         kept.append(proposal.accepted(size, rng))
-        found, tried = found + len(kept[-1]), tried + size
+        found += len(kept[-1])
+        tried += size
     return np.concatenate(kept)[:n]
 
 
