@@ -1,4 +1,8 @@
-"""A Markov chain for Poisson points, each of which covers a block of rows, given that all are."""
+"""A Markov chain for Poisson points, each of which covers a block of rows, given that all are.
+
+It is the Metropolis-Hastings birth and death chain of Geyer and Moller (1994), with a Gibbs update
+of one point's block after each step.
+"""
 
 import numpy as np
 
@@ -98,7 +102,9 @@ cdef class CoverChain:
         for entry in range(self.block_start[block], self.block_start[block + 1]):
             row = self.members[entry]
             if self.covers[row] == 0:
-                anchor, bare, needed = row, bare + 1, needed | (<uint64_t>1 << (row % 64))
+                anchor = row
+                bare += 1
+                needed |= <uint64_t>1 << (row % 64)
         if bare:
             for entry in range(self.row_start[anchor], self.row_start[anchor + 1]):
                 if self.signatures[entry] & needed != needed:

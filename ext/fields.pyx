@@ -68,8 +68,9 @@ cdef class FieldLoop:
     cdef readonly int64_t row, proposed, completed, accepted
 
     def __init__(self, site_order, double[:, ::1] fields, uint64_t seed):
-        self.site_order, self.table, self.fields = site_order, read_table(site_order.table), fields
-        self.sites, self.centres, self.probes = site_order.sites, site_order.centres, site_order.probes
+        self.site_order, self.fields, self.sites = site_order, fields, site_order.sites
+        self.table = read_table(site_order.table)
+        self.centres, self.probes = site_order.centres, site_order.probes
         self.factors, self.depth = site_order.factors, site_order.depth
         self.dense = site_order.stored is not None
         self.stored = site_order.stored
@@ -145,9 +146,8 @@ cdef class FieldLoop:
                 self.factor = &self.deep[0]
             row = self.factor + gx_packed(j)
             self.noise[j] = gx_normal(&self.random)
-            if row[j + 1] > 0 and self.value(
-                self.scale * gx_dotf(row + 1, &self.noise[0], j + 1) - row[0]
-            ) >= field[probes[j]]:
+            shape = self.scale * gx_dotf(row + 1, &self.noise[0], j + 1) - row[0]
+            if row[j + 1] > 0 and self.value(shape) >= field[probes[j]]:
                 return False
         return True
 

@@ -1,5 +1,8 @@
 """Gaussian fields: normals, semivariograms, local factors and the nearest-neighbour generator.
 
+Dense fields are W = L noise for a Cholesky factor L. Nearest-neighbour ones follow Vecchia (1988):
+W[i] = weights @ W[parents of i] + spread[i] * noise[i].
+
 Coordinates come as an array of shape (3, sites). Functions that take `start` and `stop` fill those
 rows of their outputs.
 """

@@ -1,4 +1,4 @@
-"""Upper bounds, the hitting matrix and its classes (Wang and Stoev 2011, section 2.2)."""
+"""Upper bounds, the hitting matrix (16) and its classes (18)-(21) of Wang and Stoev (2011)."""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""Fields and pointwise laws of Gaussian storms, in coordinates where a storm is exp(-r^2 / 2)."""
+"""Fields and pointwise laws of Gaussian storms, in coordinates where a storm is exp(-r^2 / 2).
+
+Z(s) = max_i zeta_i phi(s - u_i) is Smith's model, (37) of Wang and Stoev (2011); on a mesh, (39).
+"""
 
 import numpy as np
 

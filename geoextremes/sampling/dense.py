@@ -1,4 +1,4 @@
-"""Exact Gaussian fields from Cholesky factors. Sites have the shape (3, n)."""
+"""Exact Gaussian fields W = L ε, where L Lᵀ is the covariance. Sites have the shape (3, n)."""
 
 from functools import partial
 
@@ -34,7 +34,8 @@ class _Factor:
             self.panels[offset : offset + width, : stop - start] = panel
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        groups, seed = max(-(-count // gaussian.GROUP), 1), int(rng.integers(2**63))
+        groups = max(-(-count // gaussian.GROUP), 1)
+        seed = int(rng.integers(2**63))
         return gaussian.dense_fields(self.panels, self.offsets, groups, seed)[:count, : self.size]
 
 
@@ -151,7 +152,8 @@ def _cholesky(matrix: Floats, threads: int) -> Floats:
             raise linalg.LinAlgError
         matrix[start:stop, start:stop] = corner
         # Products release the GIL, which SciPy's triangular solves do not.
-        inverse, below = linalg.lapack.dtrtri(corner, lower=True)[0].T, matrix[stop:, start:stop]
+        inverse = linalg.lapack.dtrtri(corner, lower=True)[0].T
+        below = matrix[stop:, start:stop]
         for_spans(partial(_multiply, below, inverse), len(below), ROWS, threads)
     return matrix
 

@@ -1,4 +1,9 @@
-"""Exact fields, unconditional or through the values of stations."""
+"""Exact fields, unconditional or through the values of stations.
+
+Unconditional fields follow the extremal-functions algorithm of Dombry, Engelke and Oesting (2016).
+Conditional ones are steps 2 and 3 of Theorem 1 in Dombry, Éyi-Minko and Ribatet (2013): the
+maximum of the functions that hit the stations, and of a Poisson process that stays below them.
+"""
 
 import threading
 from collections import Counter
@@ -95,10 +100,8 @@ class ExactFields:
         loop = FieldLoop(site_order, fields, int(stream(self.seed, "loop", block).integers(2**63)))
         while loop.row < count:
             pool.spend(loop.advance(pool.unused()))
-            allowed = (
-                MOST_PROPOSALS_A_SITE * site_order.size * (loop.row + 1) + MOST_SPARE_PROPOSALS
-            )
-            if loop.proposed > allowed:
+            sites_begun = site_order.size * (loop.row + 1)
+            if loop.proposed > MOST_PROPOSALS_A_SITE * sites_begun + MOST_SPARE_PROPOSALS:
                 raise InputError(
                     "The given values are so close to 0 that the fields around them cannot be "
                     "finished. Check that they are on the unit Fréchet scale."

@@ -46,7 +46,7 @@ def ordered_fields(
 
 
 class NeighbourFields:
-    """Vecchia's approximation: each site is drawn given some earlier ones, its parents."""
+    """Vecchia's (1988) approximation: p(W) = ∏ p(W_i | some earlier sites, its parents)."""
 
     batch = gaussian.LANES
 

@@ -64,6 +64,7 @@ def _scales(size: int, width: int) -> list[tuple[int, int]]:
     if size <= width:
         return [(size, size)]
     scales = [(size, min(ASKED_NEAR, size))]
-    while (size := size // SCALE_STEP) >= ASKED_COARSER // 2:
+    while size // SCALE_STEP >= ASKED_COARSER // 2:
+        size //= SCALE_STEP
         scales.append((size, min(ASKED_COARSER, size)))
     return scales

@@ -41,10 +41,8 @@ class SiteOrder:
         self.power = 1.0 if 0 < spectral.dof < LEAST_POWER else spectral.dof
         self.table, self.sites = table_of(spectral), as_axes(points)
         starts = np.arange(0, self.size, TILE)
-        self.centres = (
-            np.add.reduceat(self.sites.T, starts) / np.diff([*starts, self.size])[:, None]
-        )
-        self.centres = np.ascontiguousarray(self.centres)
+        counts = np.diff([*starts, self.size])
+        self.centres = np.ascontiguousarray(np.add.reduceat(self.sites.T, starts) / counts[:, None])
         self.probes = find_probes(points, min(PROBES, self.size), threads)
         # Realizations that share a stream of Gaussian fields, so that those come in batches.
         self.block = int(np.clip(40_000 // self.size, 1, 1024))

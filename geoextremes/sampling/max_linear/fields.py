@@ -1,4 +1,7 @@
-"""Fields and joint probabilities of max-linear models."""
+"""Fields and joint probabilities of max-linear models, X_i = max_j a_ij Z_j.
+
+Conditional fields follow Algorithm II of Wang and Stoev (2011), whose law is their equation (23).
+"""
 
 import math
 from abc import ABC, abstractmethod

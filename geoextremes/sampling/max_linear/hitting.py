@@ -40,7 +40,8 @@ class Decomposition:
         rows, factors, _, best = loadings.near_hits(values, bounds, 1 - ROUNDING)
         check_reached(best, 1 - ROUNDING, remedy)
         self._hits = rows, factors
-        if (low := rows[np.isinf(law.tail(bounds[factors]))]).size:
+        low = rows[np.isinf(law.tail(bounds[factors]))]
+        if low.size:
             raise SiteError(_OUTSIDE, np.unique(low))
         self._labels, homes, common = hitting.classes(rows, factors, len(values), loadings.factors)
         found = np.flatnonzero(common)
@@ -54,7 +55,8 @@ class Decomposition:
 
     def _normalised(self, log_weights: Floats) -> Floats:
         largest = np.maximum.reduceat(log_weights, self._starts)
-        if not (possible := np.isfinite(largest)).all():
+        possible = np.isfinite(largest)
+        if not possible.all():
             raise SiteError(_OUTSIDE, np.flatnonzero(~possible[self._labels]))
         weights = np.exp(log_weights - largest[self._homes])
         return weights / np.add.reduceat(weights, self._starts)[self._homes]
@@ -88,37 +90,36 @@ class ExactHits:
     """The factors that sit at their bounds, as Algorithm II draws them."""
 
     def __init__(self, decomposition: Decomposition, values: Floats, n: int, seed: int) -> None:
-        self.parts, self.seed, self.ceilings = decomposition, seed, values
-        self.bounds = decomposition.upper_bounds
-        self.width = len(decomposition._starts)
+        self.classes, self.ceilings, self.n, self.seed = decomposition.classes, values, n, seed
+        self.bounds, self.width = decomposition.upper_bounds, len(self.classes)
         self.attrs: Attrs = {"method": "exact max-linear sampling (Algorithm II)"}
-        self.n, self.cumulative = n, np.cumsum(decomposition._weights)
+        self.candidates = np.concatenate(decomposition.candidates)
+        self.weights = np.concatenate(decomposition.weights)
+        self.offsets = np.cumsum([0, *map(len, decomposition.candidates)])
 
     @property
     def labels(self) -> Ints:
-        return np.tile(self.parts._labels, (self.n, 1))
+        labels = np.arange(self.width).repeat([len(sites) for sites in self.classes])
+        return np.tile(labels[np.argsort(np.concatenate(self.classes))], (self.n, 1))
 
     def draw(self, start: int, stop: int) -> tuple[Ints, Floats]:
         """The hitting factors and their values, each as (stop − start, classes)."""
-        starts = self.parts._starts
         uniforms = stream(self.seed, "hits", start).random((stop - start, self.width))
         # The weights of each class add one to the running sum.
-        picks = np.searchsorted(self.cumulative, uniforms + np.arange(self.width))
-        factors = self.parts._factors[
-            picks.clip(starts, np.r_[starts[1:], len(self.cumulative)] - 1)
-        ]
+        picks = np.searchsorted(np.cumsum(self.weights), uniforms + np.arange(self.width))
+        factors = self.candidates[picks.clip(self.offsets[:-1], self.offsets[1:] - 1)]
         return factors, self.bounds[factors]
 
     def probability_below(self, limits: Floats) -> float:
         """The probability that no hitting factor passes its limit."""
-        parts = self.parts
-        below = self.bounds[parts._factors] <= limits[parts._factors] * (1 + ROUNDING)
-        return float(np.add.reduceat(parts._weights * below, parts._starts).clip(max=1).prod())
+        below = self.bounds[self.candidates] <= limits[self.candidates] * (1 + ROUNDING)
+        return float(np.add.reduceat(self.weights * below, self.offsets[:-1]).clip(max=1).prod())
 
 
 def check_reached(best: Floats, least: float, remedy: str) -> None:
     """Name the rows at which no factor can give the share `least` of the value."""
-    if (rows := np.flatnonzero(best < least)).size:
+    rows = np.flatnonzero(best < least)
+    if rows.size:
         with np.errstate(divide="ignore"):
             needed = -0.5 * np.log(best.min())
         raise SiteError(
