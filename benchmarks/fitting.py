@@ -48,7 +48,7 @@ def large(process: gx.BrownResnick | gx.ExtremalT, stations: int, years: int = 1
     table = table.assign(x=sites[station, 0], y=sites[station, 1])
     crs, fit = "+proj=laea +lon_0=8 +lat_0=47 +units=km", gx.fit
     start = time.perf_counter()
-    if not fit(table, process._name, "x + y", "x + y", crs=crs).converged:
+    if not fit(table, process.name, "x + y", "x + y", crs=crs).converged:
         raise RuntimeError("The fit did not converge.")
     return time.perf_counter() - start
 
@@ -61,7 +61,7 @@ def main() -> None:
     for process in (gx.BrownResnick(30, 0.8), gx.ExtremalT(200, 0.8, 4)):
         (seconds, peak), (half, _) = (harness.isolated(large, process, n) for n in (500, 250))
         harness.row(
-            f"Joint {process._name} fit, 500 stations × 100 years, all pairs",
+            f"Joint {process.name} fit, 500 stations × 100 years, all pairs",
             f"{harness.duration(seconds)}, {peak:.2f} GB",
             f"250 stations: {harness.duration(half)}",
             f"{seconds / half:.1f}× the time for 4× the pairs",

@@ -14,7 +14,7 @@ from geoextremes.sampling.orthant import log_orthants
 def orthant(size: int, dof: int) -> None:
     """Each peer runs at its defaults; ours gets the fewest points that match its measured error."""
     sites = np.random.default_rng(size).uniform(0, SIDE, (size, 2))
-    covariance = 1 - TABLE_2["powexp"]._spectral.between(sites / 100, sites / 100)
+    covariance = 1 - TABLE_2["powexp"].spectral.between(sites / 100, sites / 100)
     upper, repeats = np.random.default_rng(size).uniform(0.5, 2.5, size), 12
     truth = np.exp(log_orthants(covariance, np.tile(upper, (2, 1)), dof, 0, threads=2)[0]).mean()
 

@@ -18,7 +18,7 @@ def ensemble(process: gx.BrownResnick, k: int, n: int, side: int, threads: int) 
     """One timed run, set-up included."""
     given, sites = event(process, k), grid(side)
     start = time.perf_counter()
-    sampler = process._sampler(sites, n, given, 1, threads)
+    sampler = process.field_sampler(sites, n, given, 1, threads)
     ready = time.perf_counter()
     sampler.draw(0, n, threads)
     end = time.perf_counter()
@@ -31,7 +31,7 @@ def breakdown(process: gx.BrownResnick, k: int, n: int) -> str:
     stations = process._stations(*given)
     first = timed(lambda: draw_partitions(stations, n, "auto", 1, 1))
     at_stations = timed(lambda: draw_functions(stations, n, 1, 1))
-    sampler, second = process._sampler(grid(50), n, given, 1, 1), 0.0
+    sampler, second = process.field_sampler(grid(50), n, given, 1, 1), 0.0
 
     def timed_start(*arguments: object) -> np.ndarray:
         nonlocal second

@@ -17,7 +17,7 @@ def main() -> None:
     print("|---|---|---|---|")
     levels = np.arange(1, 20) / 20
     for process in TABLE_2.values():
-        sampler = process._sampler(grid(SIDE), FIELDS, None, 1, 2)
+        sampler = process.field_sampler(grid(SIDE), FIELDS, None, 1, 2)
         uniform = np.exp(-1 / sampler.draw(0, FIELDS, 2))
         exact = sampler.site_order.columns < COARSE_PARENTS
         gaps = np.array([(uniform <= p).mean(1) - (uniform[:, exact] <= p).mean(1) for p in levels])

@@ -1,5 +1,6 @@
 """The package's one exception and its warnings."""
 
+import difflib
 import sys
 import warnings
 from collections.abc import Iterable
@@ -52,6 +53,13 @@ def listing(items: Iterable[object], most: int = 10) -> str:
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def did_you_mean(word: object, choices: Iterable[object]) -> str:
+    """The closest choice as a question for the end of a message, or nothing if none is close."""
+    by_lower = {str(choice).lower(): str(choice) for choice in choices}
+    close = difflib.get_close_matches(str(word).lower(), by_lower, n=1, cutoff=0.7)
+    return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
 
 
 def option(name: str, value: object = None) -> str:

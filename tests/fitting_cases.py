@@ -11,8 +11,8 @@ PROCESS = gx.BrownResnick(30, 1)
 
 def exact_fields(process, sites, n, rng):
     """Dombry, Engelke and Oesting's algorithm, written plainly and apart from the samplers."""
-    placed, dof = process._isotropic(sites), process._spectral.dof
-    g, z = process._spectral.between(placed, placed), np.zeros((n, len(sites)))
+    placed, dof = process._isotropic(sites), process.spectral.dof
+    g, z = process.spectral.between(placed, placed), np.zeros((n, len(sites)))
     for j, gj in enumerate(g):
         covariance = 1 - g - np.outer(1 - gj, 1 - gj) if dof else gj + gj[:, None] - g
         root = np.linalg.cholesky(covariance + 1e-10 * np.eye(len(g)))

@@ -8,6 +8,9 @@ from matplotlib.figure import Figure
 from page import picture, table
 
 import geoextremes as gx
+from geoextremes.model.components import Components
+from geoextremes.model.event import read_event
+from geoextremes.model.model import components_of, model_from
 
 BROWN_RESNICK = [gx.BrownResnick(*pair) for pair in ((69, 1.5), (54, 1.0), (25, 0.5))]
 SCHLATHER = [gx.Schlather(*pair) for pair in ((128, 1.5), (144, 1.0), (208, 0.5))]
@@ -28,7 +31,7 @@ def label(process: gx.BrownResnick, k: int) -> str:
 
 
 def storm_shares(model: gx.Model, event: pd.DataFrame, n: int) -> np.ndarray:
-    given = model._event(event)
+    given = read_event(event, components_of(model), {})
     labels = model.process.partitions(given.coordinates, given.frechet, n, seed=1)
     return 100 * np.bincount(labels.max(axis=1), minlength=6) / n
 
@@ -94,7 +97,9 @@ def zurich(folder: Path, path: Path) -> str:
     event = event.iloc[np.argsort(np.hypot(event.x - 683_200, event.y - 248_000))[:24]]
     # The paper's dependence, with the margins fitted here.
     own = fit.model
-    model = gx.Model._fitted(gx.BrownResnick(38, 0.69), own._margins, own.crs, "mm", None, None)
+    model = model_from(
+        Components(gx.BrownResnick(38, 0.69), components_of(own).margins, own.crs, "mm")
+    )
     shares = storm_shares(model, event, 15_000)
     grid = gx.Grid.from_bounds((653_000, 218_000, 713_000, 278_000), 1200, "EPSG:21781")
     maps = model.quantile(grid, BAND, event, seed=1)

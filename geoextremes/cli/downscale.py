@@ -116,6 +116,7 @@ def _maxima(
     """Maxima by year. An array without a series is taken to hold them already."""
     import warnings
 
+    from geoextremes.model.model import components_of
     from geoextremes.series import units
     from geoextremes.series.block_tables import spell_years
     from geoextremes.series.calendars import time_dimension
@@ -132,7 +133,9 @@ def _maxima(
             with warnings.catch_warnings():
                 if years is not None:
                     warnings.filterwarnings("ignore", "Years with under")
-                array = block_maxima(array, daily=daily, minima=model._margins.minima, **blocks)
+                array = block_maxima(
+                    array, daily=daily, minima=components_of(model).margins.minima, **blocks
+                )
     if "year" not in array.dims or years is None:
         return array
     if absent := sorted(set(years) - set(array["year"].values.tolist())):

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from geoextremes.fitting.result import Fit
     from geoextremes.geo.grid import Grid
 
-_PROCESSES = ("brown-resnick", "schlather", "extremal-t", "smith", "geometric-gaussian", "none")
+
 _CORRELATIONS = ("powered-exponential", "whittle-matern", "cauchy", "bessel")
 # Options that reach `fit` under their own names.
 _PASSED = "loc scale shape margins correlation nugget anisotropy scale_link max_distance min_years"
@@ -25,10 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add(
         "--process",
-        choices=_PROCESSES,
-        default=_PROCESSES[0],
+        default="brown-resnick",
         metavar="NAME",
-        help=f"{', '.join(_PROCESSES[:-1])}, or none (surfaces alone); default %(default)s",
+        help="brown-resnick (default), schlather, extremal-t, smith, geometric-gaussian, or none "
+        "(margins alone)",
     )
     add("--loc", default="1", metavar="FORMULA", help="GEV location, such as 'x + y + altitude'")
     add("--scale", default="1", metavar="FORMULA", help="GEV scale; each formula is 1 by default")

@@ -27,8 +27,10 @@ class Source:
         if self.model is not None:
             return self.model
         assert self.table is not None
+        from geoextremes.model.model import components_of
+
         model = fitting.fit(self.table, args).model
-        print(f"Fitted {model._description}", file=sys.stderr)
+        print(f"Fitted {components_of(model).description}", file=sys.stderr)
         return model
 
 
@@ -77,7 +79,9 @@ def read_event(args: argparse.Namespace, source: Source) -> "pd.DataFrame | None
 def read_where(args: argparse.Namespace, source: Source) -> "Grid | pd.DataFrame":
     """The grid or the points that the options describe."""
     from geoextremes.geo.grid import Grid
+    from geoextremes.model.model import components_of
 
+    stations = source.model and components_of(source.model).stations
     if args.points is not None:
         if args.dem or args.resolution or args.bounds or args.layer:
             raise InputError("--points takes the place of --dem, --resolution, --bounds, --layer.")
@@ -90,8 +94,8 @@ def read_where(args: argparse.Namespace, source: Source) -> "Grid | pd.DataFrame
         raise InputError("--bounds and --dem-crs describe a DEM. Name it with --dem.")
     elif source.model is None:
         grid = Grid.around(source.table, args.resolution, crs=fitting.projection(args))
-    elif source.model._stations is not None:
-        grid = Grid.around(source.model._stations, args.resolution, crs=source.model.crs)
+    elif stations is not None:
+        grid = Grid.around(stations, args.resolution, crs=source.model.crs)
     else:
         raise InputError("This model knows no stations to put a grid around. Give --dem.")
     return grid.with_layers(**dict(args.layer))
@@ -101,7 +105,9 @@ def stations_to_draw(model: "Model", event: "pd.DataFrame | None") -> "pd.DataFr
     """The event's stations with their values, or else those of the fit."""
     from geoextremes.geo.crs import locate
     from geoextremes.model.event import with_places
+    from geoextremes.model.model import components_of
 
+    stations = components_of(model).stations
     if event is None:
-        return model._stations
-    return locate(with_places(event.dropna(subset="value"), model._stations), model.crs)
+        return stations
+    return locate(with_places(event.dropna(subset="value"), stations), model.crs)

@@ -12,8 +12,9 @@ from geoextremes._progress import progress_bar
 from geoextremes._runtime import parallel_map, resolve_seed, resolve_threads, serial_blas, stream
 from geoextremes._types import Floats, Ints, Seed
 from geoextremes.diagnostics.kriging import Kriging
-from geoextremes.fitting.result import Fit, check_fit
+from geoextremes.fitting.result import Fit, record_of
 from geoextremes.margins.gev import GEV
+from geoextremes.model.model import components_of
 
 # The midpoints give the CRPS, as twice the mean quantile loss; the last three are reported.
 _LEVELS = np.append((np.arange(100) + 0.5) / 100, [0.025, 0.5, 0.975])
@@ -61,8 +62,15 @@ def cross_validate(
         How many of the nearest stations to predict from; None takes all, which is slower.
     years : list, optional
         Validate in these years only.
+    seed : int or numpy.random.Generator, optional
+    threads : int, optional
+    progress : bool
+
+    Returns
+    -------
+    Validation
     """
-    check_fit(fit, "Validation")
+    record_of(fit, "Validation")
     seed, threads = resolve_seed(seed), resolve_threads(threads)
     most = None if neighbours is None else check_count("neighbours", neighbours)
     chosen, predictor = _choose(fit, cases, years, seed), _Predictor(fit, most, seed)
@@ -89,7 +97,7 @@ def cross_validate(
 
 def _choose(fit: Fit, cases: int | None, years: Any, seed: int) -> Ints:
     """Rows of the fit's table."""
-    table = fit._sample.table
+    table = record_of(fit).sample.table
     usable = table.groupby("year")["value"].transform("size") > 1
     if years is not None:
         wanted = np.atleast_1d(years).tolist()
@@ -107,10 +115,11 @@ def _choose(fit: Fit, cases: int | None, years: Any, seed: int) -> Ints:
 
 class _Predictor:
     def __init__(self, fit: Fit, neighbours: int | None, seed: int) -> None:
-        self.sample, self.process = fit._sample, fit.process
+        assert fit.process is not None
+        self.sample, self.process = record_of(fit).sample, fit.process
         self.neighbours, self.seed = neighbours, seed
         self.coordinates = self.sample.coordinates
-        self.gev = fit.model._margins.evaluate(self.sample.table)
+        self.gev = components_of(fit.model).margins.evaluate(self.sample.table)
         self.frechet = self.sample.spread(self.gev.to_frechet(self.sample.table["value"]))
         with serial_blas():
             self.kriging = Kriging.fit(self.coordinates, self.sample.values)
@@ -125,7 +134,7 @@ class _Predictor:
         seed = int(stream(self.seed, "case", int(row)).integers(2**63))
         try:
             event = self.coordinates[given], self.frechet[given, year]
-            law = self.process._pointwise(*event, seed, 1, _DRAWS)
+            law = self.process.pointwise_law(event, seed, 1, _DRAWS)
         except SiteError as error:
             raise error.named([self.sample.stations[other] for other in given]) from None
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from geoextremes.fitting.pairs import Pairs, PairSum
 from geoextremes.fitting.search import Bounds, Minimum, minimise
 from geoextremes.fitting.transforms import Ranks, Trends
 from geoextremes.margins.trends import TrendSurfaces
+from geoextremes.processes.base import SpatialProcess
 
 
 class Stage(NamedTuple):
@@ -65,11 +66,11 @@ class Estimate:
 
     @property
     def linked(self) -> Floats:
-        """The free parameters, on the scales of `parameters.link`."""
+        """The free parameters, on the scales of `Parameter.link`."""
         return self.likelihood.offset + self.likelihood.to_linked @ self.theta
 
     @cached_property
-    def process(self) -> Any:
+    def process(self) -> SpatialProcess | None:
         pairwise = self.likelihood.pairwise
         return pairwise[0].process(self.theta[self.likelihood.split :]) if pairwise else None
 
@@ -91,6 +92,11 @@ class Estimate:
     @property
     def on_bound(self) -> Bools:
         return (self.theta <= self.likelihood.lower) | (self.theta >= self.likelihood.upper)
+
+    @property
+    def bounded(self) -> list[str]:
+        """The names of the parameters that ended on a bound."""
+        return [name for name, on in zip(self.likelihood.names, self.on_bound, strict=True) if on]
 
     @cached_property
     def unidentified(self) -> Bools:
@@ -169,7 +175,7 @@ def fit_pairwise(
         )
     distance = float(np.median(pairs.distances))
 
-    def loglik(process: Any) -> float:
+    def loglik(process: SpatialProcess) -> float:
         found = Likelihood(margins, (Dependence(process, (), distance), pair_sum)).evaluate(held)
         return -np.inf if found is None else found.loglik
 

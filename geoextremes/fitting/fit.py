@@ -11,7 +11,7 @@ from geoextremes._checks import check_choice, check_count, check_number
 from geoextremes._errors import InputError, listing, warn
 from geoextremes._runtime import resolve_threads, serial_blas
 from geoextremes._types import Floats
-from geoextremes.fitting.dependence import Family
+from geoextremes.fitting.dependence import Family, values_of
 from geoextremes.fitting.estimate import fit_pairwise, fit_surfaces
 from geoextremes.fitting.layers import with_layers
 from geoextremes.fitting.pairs import Pairs
@@ -21,7 +21,7 @@ from geoextremes.fitting.transforms import Ranks, Trends, blank_surfaces
 from geoextremes.geo.crs import check_distinct, locate, metric_crs
 from geoextremes.geo.grid import Grid
 from geoextremes.margins.trends import SCALE_LINKS
-from geoextremes.processes.parameters import parameters_of
+from geoextremes.processes.parameters import FamilyOptions
 
 _FEW_YEARS = 10
 # A station's coordinates may differ by rounding from row to row.
@@ -97,6 +97,17 @@ def fit(
     -----
     ConvergenceWarning
         If the search did not converge, ended on a bound, or left a parameter undetermined.
+
+    References
+    ----------
+    Padoan, Ribatet and Sisson (2010), Likelihood-based inference for max-stable processes.
+
+    Examples
+    --------
+    >>> import geoextremes as gx
+    >>> maxima = gx.read_stations(gx.sample_path("colorado_rainfall.csv"))
+    >>> list(gx.fit(maxima, None, loc="lon").params.index)
+    ['loc', 'loc_lon', 'scale', 'shape']
     """
     check_choice("margins", margins, ("joint", "two-step", "ranks"))
     check_choice("scale_link", scale_link, SCALE_LINKS)
@@ -104,7 +115,8 @@ def fit(
     nugget = bool(_flag("nugget", nugget))
     family = None
     if process is not None:
-        family = Family.specify(process, correlation, nugget, _flag("anisotropy", anisotropy), held)
+        options = FamilyOptions(correlation, nugget, _flag("anisotropy", anisotropy), held)
+        family = Family.specify(process, options)
     elif any(x is not None for x in (correlation, weights, max_distance)) or nugget or anisotropy:
         raise InputError("Trend surfaces alone have no dependence or pairs. Drop those options.")
     elif margins == "ranks":
@@ -116,7 +128,7 @@ def fit(
     rows, formulas = locate(rows, metric), {"loc": loc, "scale": scale, "shape": shape}
     sample = Sample.from_table(rows if grid is None else with_layers(rows, grid, formulas.values()))
     template = blank_surfaces(sample, formulas, scale_link, bool(minima))
-    known = [*parameters_of(family and family.template), *template.coefficients]
+    known = [*values_of(family.template if family else None), *template.coefficients]
     if strange := [repr(name) for name in held if name not in known]:
         raise InputError(f"fixed names {listing(strange)}; this model has {listing(known, 30)}.")
     if len(sample.years) < _FEW_YEARS:

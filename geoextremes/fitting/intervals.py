@@ -1,4 +1,4 @@
-"""Profile likelihood and the bootstrap over years, on the scales of `parameters.link`."""
+"""Profile likelihood and the bootstrap over years, on the scales of `Parameter.link`."""
 
 import numpy as np
 

@@ -24,7 +24,7 @@ class Likelihood:
     """Pairwise, or without `pairwise` that of independent stations.
 
     The coordinates are those of the margins and then those of the dependence. The parameters,
-    on the scales of `parameters.link`, are `offset + to_linked @ theta`.
+    on the scales of `Parameter.link`, are `offset + to_linked @ theta`.
     """
 
     def __init__(
@@ -82,7 +82,7 @@ class Likelihood:
             return Evaluation(float(loglik), np.empty((log_z.shape[1], 0)), slopes)
         dependence, pair_sum = self.pairwise
         try:
-            dof, variogram = dependence.process(theta)._spectral.dof, dependence.variogram(theta)
+            dof, variogram = dependence.process(theta).spectral.dof, dependence.variogram(theta)
         except InputError:
             return None
         totals, slopes = pair_sum(log_z, variogram, dof)

@@ -5,9 +5,9 @@ from scipy import linalg, stats
 
 from geoextremes._errors import InputError
 from geoextremes._types import Floats
+from geoextremes.fitting.dependence import values_of
 from geoextremes.fitting.estimate import Estimate
 from geoextremes.fitting.transforms import Trends
-from geoextremes.processes.parameters import parameters_of
 
 
 def check_comparable(first: Estimate, second: Estimate) -> None:
@@ -81,20 +81,19 @@ def _margins_within(larger: Estimate, smaller: Estimate) -> Floats:
 
 def _dependence_within(larger: Estimate, smaller: Estimate) -> Floats:
     """The same for the process."""
-    if larger.process is None:
+    if larger.process is None or smaller.process is None:
         return np.empty((0, 0))
     big, small = larger.process, smaller.process
-    families = (small._name, big._name)
-    if families[0] != families[1] and families != ("schlather", "extremal-t"):
-        raise _not_nested(f"{small._name} is not a special case of {big._name}")
+    if big.name not in (small.name, small.nested_in):
+        raise _not_nested(f"{small.name} is not a special case of {big.name}")
     if getattr(big, "correlation", None) != getattr(small, "correlation", None):
         raise _not_nested("their correlation functions differ")
     wide, narrow = (fit.likelihood.names[fit.likelihood.split :] for fit in (larger, smaller))
-    values = {"dof": 1.0, "cov12": 0.0} | parameters_of(small)
+    values = {"dof": 1.0, "cov12": 0.0} | values_of(small)
     # The smaller fit's name for each parameter of the larger.
     alias = dict.fromkeys(("cov11", "cov22"), "cov") if "cov" in values else {}
     regular = dict(zip(larger.likelihood.names, larger.regular, strict=True))
-    for name, value in parameters_of(big).items():
+    for name, value in values_of(big).items():
         own = alias.get(name, name)
         idle = name == "angle" and values["ratio"] == 1
         same = own not in narrow and (idle or values.get(own) == value)

@@ -16,12 +16,15 @@ from geoextremes._runtime import resolve_seed, resolve_threads, serial_blas
 from geoextremes._types import Floats, Seed
 from geoextremes.fitting import intervals, nesting
 from geoextremes.fitting import summary as fit_summary
+from geoextremes.fitting.dependence import values_of
 from geoextremes.fitting.estimate import Estimate, fit_surfaces
+from geoextremes.fitting.record import FitRecord
 from geoextremes.fitting.sample import Sample
 from geoextremes.fitting.transforms import Trends
-from geoextremes.model.model import Model
+from geoextremes.model.components import Components, station_table
+from geoextremes.model.model import Model, model_from
 from geoextremes.model.parameter_law import ParameterLaw
-from geoextremes.processes.parameters import POSITIVE, limits, parameters_of
+from geoextremes.processes.parameters import Parameter
 
 
 class Fit:
@@ -55,20 +58,20 @@ class Fit:
         crs: CRS,
         units: str | None,
     ) -> None:
-        self._estimate, self._sample, self._trends = estimate, sample, trends
-        self._crs, self._units, self._fixed = crs, units, fixed
+        self._record = FitRecord(estimate, sample, trends, fixed, crs, units)
+        self._estimate = estimate
         self._names = names = estimate.likelihood.names
         self.process = estimate.process
         self.loglik = estimate.evaluation.loglik
         self.tic = -2 * self.loglik + 2 * estimate.penalty
         self.converged = estimate.converged and not estimate.unidentified.any()
-        self.on_bound = [name for name, on in zip(names, estimate.on_bound, strict=True) if on]
+        self.on_bound = estimate.bounded
 
-        values = parameters_of(self.process)
+        values = values_of(self.process)
         values = {name: value for name, value in values.items() if name in names or name in fixed}
         values |= estimate.surfaces.coefficients if estimate.surfaces else {}
         self.params = pd.Series(values, dtype=float, name="estimate")
-        slopes = [values[name] if name in POSITIVE else 1.0 for name in names]
+        slopes = [values[name] if self._parameter(name).log else 1.0 for name in names]
         errors = estimate.linked_influence * np.where(self._regular, slopes, np.nan)
         self._free = [name for name in values if name in names]
         self.covariance = pd.DataFrame(errors.T @ errors, names, names).loc[self._free, self._free]
@@ -81,22 +84,29 @@ class Fit:
         parts = [self._estimate]
         with serial_blas():
             if self._estimate.surfaces is None:
-                parts.insert(0, fit_surfaces(self._trends))
+                parts.insert(0, fit_surfaces(self._record.trends))
                 warn_of_faults(parts[0])
             names = [name for part in parts for name in part.likelihood.names]
             influence = np.hstack([part.linked_influence for part in parts])
             law = ParameterLaw.from_influence(names, influence) if names else None
-        surfaces, table = parts[0].surfaces, self._sample.table
+        surfaces, table = parts[0].surfaces, self._record.sample.table
         assert surfaces is not None
         others = [name for name in surfaces.covariates if name not in ("x", "y", "lon", "lat")]
         by_station = table.groupby("station")
         in_time = [name for name in others if by_station[name].nunique().max() > 1]
         stations = table.drop_duplicates("station").drop(columns=in_time)
-        return Model._fitted(self.process, surfaces, self._crs, self._units, stations, law)
+        crs, units = self._record.crs, self._record.units
+        stations = station_table(stations, surfaces)
+        return model_from(Components(self.process, surfaces, crs, units, stations, law))
 
     def summary(self) -> str:
-        """The model, its estimates and anything that went wrong, as text."""
-        return fit_summary.summary(self)
+        """The model, its estimates and anything that went wrong.
+
+        Returns
+        -------
+        str
+        """
+        return fit_summary.summary(self._record, self.params, self.stderr, self.tic)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -114,7 +124,7 @@ class Fit:
         seed: Seed = None,
         threads: int | None = None,
     ) -> pd.DataFrame:
-        """Confidence intervals, as a table of `estimate`, `lower` and `upper`.
+        """Confidence intervals of the parameters.
 
         Parameters
         ----------
@@ -126,6 +136,11 @@ class Fit:
             By default every parameter that was not fixed.
         n, seed, threads
             For the bootstrap.
+
+        Returns
+        -------
+        DataFrame
+            Each parameter's `estimate`, `lower` and `upper`.
         """
         tail = (1 - check_number("level", level, 0, 1)) / 2
         check_choice("method", method, ("sandwich", "profile", "bootstrap"))
@@ -138,20 +153,32 @@ class Fit:
             critical = -special.stdtrit(self._estimate.n_years - 1, tail)
             with serial_blas():
                 linked = [self._interval(k, critical, method) for k in index]
-            bounds = np.reshape([limits(name, self.process) for name in wanted], (-1, 2))
-            ends = np.clip(_unlinked(wanted, np.reshape(linked, (-1, 2)).T), *bounds.T)
+            parameters = map(self._parameter, wanted)
+            bounds = np.reshape([(own.low, own.high) for own in parameters], (-1, 2))
+            ends = np.clip(self._unlinked(wanted, np.reshape(linked, (-1, 2)).T), *bounds.T)
         return pd.DataFrame({"estimate": self.params[wanted], "lower": ends[0], "upper": ends[1]})
 
     def bootstrap(
         self, n: int = 500, seed: Seed = None, *, threads: int | None = None
     ) -> pd.DataFrame:
-        """Refit to `n` resamples of whole years: one row a replicate, one column a parameter.
+        """Refit to `n` resamples of whole years.
 
         Replicates that do not converge are left out, with a warning.
+
+        Parameters
+        ----------
+        n : int
+        seed : int or numpy.random.Generator, optional
+        threads : int, optional
+
+        Returns
+        -------
+        DataFrame
+            One row a replicate, one column a parameter.
         """
         n, seed = check_count("n", n), resolve_seed(seed)
         linked = intervals.bootstrap(self._estimate, n, seed, resolve_threads(threads))
-        draws = pd.DataFrame(_unlinked(self._names, linked), columns=self._names).dropna()
+        draws = pd.DataFrame(self._unlinked(self._names, linked), columns=self._names).dropna()
         if len(draws) < n:
             message = f"{n - len(draws)} of {n} bootstrap fits did not converge and are left out."
             warn(message, ConvergenceWarning)
@@ -161,6 +188,10 @@ class Fit:
     def likelihood_ratio(self, smaller: "Fit") -> pd.Series:
         """Test a fit that is nested in this one, adjusting for the composite likelihood.
 
+        Parameters
+        ----------
+        smaller : Fit
+
         Returns
         -------
         Series
@@ -169,7 +200,16 @@ class Fit:
         """
         _check_fits([self, smaller])
         with serial_blas():
-            return pd.Series(nesting.likelihood_ratio(self._estimate, smaller._estimate))
+            return pd.Series(nesting.likelihood_ratio(self._estimate, record_of(smaller).estimate))
+
+    def _parameter(self, name: str) -> Parameter:
+        """The scale and bounds of an estimate; the margins' coefficients have none."""
+        own = self.process.parameters if self.process else {}
+        return own.get(name, Parameter(0.0))
+
+    def _unlinked(self, names: list[str], linked: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.where([self._parameter(name).log for name in names], np.exp(linked), linked)
 
     @property
     def _regular(self) -> Any:
@@ -210,8 +250,8 @@ def compare(*fits: Fit | Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
     named = dict(given) if isinstance(given, Mapping) else dict(enumerate(given))
     _check_fits(list(named.values()))
     rows = [
-        fit_summary.description(fit)
-        | {"parameters": len(fit._free), "loglik": fit.loglik, "tic": fit.tic}
+        fit_summary.description(record_of(fit))
+        | {"parameters": len(fit.covariance), "loglik": fit.loglik, "tic": fit.tic}
         | {"converged": fit.converged, "on_bound": ", ".join(fit.on_bound)}
         for fit in named.values()
     ]
@@ -226,14 +266,15 @@ def warn_of_faults(estimate: Estimate) -> None:
         warn(fault, ConvergenceWarning)
 
 
-def check_fit(fit: Any, needs_process: str = "") -> None:
-    """Refuse anything but a Fit, and one without a process for the job `needs_process`."""
+def record_of(fit: Fit, needs_process: str = "") -> FitRecord:
+    """What a Fit keeps. One without a process is refused for the job `needs_process`."""
     if not isinstance(fit, Fit):
         raise InputError(
             f"This needs the result of fit, which keeps the data; got a {type(fit).__name__}."
         )
     if needs_process and fit.process is None:
         raise InputError(f"{needs_process} needs a process. Fit one, such as 'brown-resnick'.")
+    return fit._record
 
 
 def _check_fits(fits: list[Any]) -> None:
@@ -241,9 +282,4 @@ def _check_fits(fits: list[Any]) -> None:
         kinds = listing(type(fit).__name__ for fit in fits) or "nothing"
         raise InputError(f"Only results of fit can be compared; got {kinds}.")
     for fit in fits[1:]:
-        nesting.check_comparable(fits[0]._estimate, fit._estimate)
-
-
-def _unlinked(names: list[str], linked: Floats) -> Floats:
-    with np.errstate(over="ignore"):
-        return np.where([name in POSITIVE for name in names], np.exp(linked), linked)
+        nesting.check_comparable(record_of(fits[0]).estimate, record_of(fit).estimate)

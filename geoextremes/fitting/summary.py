@@ -1,17 +1,17 @@
 """A fit in words."""
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 
 from geoextremes._errors import listing
+from geoextremes.fitting.dependence import values_of
 from geoextremes.fitting.estimate import Estimate
-from geoextremes.processes.parameters import parameters_of
-
-if TYPE_CHECKING:
-    from geoextremes.fitting.result import Fit
+from geoextremes.fitting.record import FitRecord
+from geoextremes.processes.base import SpatialProcess
 
 _WIDTH = 96
 _METHODS = {
@@ -20,49 +20,46 @@ _METHODS = {
     "ranks": "pairwise likelihood of each station's ranks",
     "independent": "the likelihood of independent stations",
 }
-_CORRELATIONS = {
-    "powered-exponential": "exp(−(h/range)^smooth)",
-    "whittle-matern": "2^(1−smooth) / Γ(smooth) × (h/range)^smooth × K_smooth(h/range)",
-    "cauchy": "(1 + (h/range)²)^−smooth",
-    "bessel": "Γ(smooth + 1) × (2 range/h)^smooth × J_smooth(h/range)",
-}
 
 
-def description(fit: "Fit") -> dict[str, str]:
+def description(fit: FitRecord) -> dict[str, str]:
     """What sets one fit apart from another."""
-    estimate, template, process = fit._estimate, fit._trends.template, fit.process
+    estimate, template, process = fit.estimate, fit.trends.template, fit.estimate.process
     if process is None:
         name, margins = "none", "independent"
     else:
+        names = [*estimate.likelihood.names, *fit.fixed]
         extras = [getattr(process, "correlation", None)]
-        extras += ["nugget" * ("nugget" in fit.params)]
-        extras += ["anisotropic" * ("ratio" in fit.params or "cov12" in fit.params)]
+        extras += ["nugget" * ("nugget" in names)]
+        extras += ["anisotropic" * ("ratio" in names or "cov12" in names)]
         shown = [extra for extra in extras if extra and extra != "powered-exponential"]
-        name = process._name + f" ({', '.join(shown)})" * bool(shown)
+        name = process.name + f" ({', '.join(shown)})" * bool(shown)
         margins = "joint" if len(estimate.stages) == 1 else "two-step"
         margins = margins if estimate.surfaces else "ranks"
     formulas = template.formulas
     if template.scale_link == "log":
         formulas["scale"] = f"log: {formulas['scale']}"
-    held = ", ".join(f"{key}={value:g}" for key, value in fit._fixed.items())
+    held = ", ".join(f"{key}={value:g}" for key, value in fit.fixed.items())
     return {"process": name, "margins": margins} | formulas | {"fixed": held}
 
 
-def summary(fit: "Fit") -> str:
+def summary(fit: FitRecord, params: pd.Series, stderr: pd.Series, tic: float) -> str:
     """The text of `Fit.summary`."""
-    about, estimate = description(fit), fit._estimate
-    title = f"{about['process']} process" if fit.process else "GEV trend surfaces"
-    facts = {"Data": _data(fit), "Distance": f"km in {fit._crs.name}"}
-    if fit.process:
-        facts["Dependence"] = f"{_dependence(fit)}\n{_practical_range(fit.process)}"
+    about, estimate = description(fit), fit.estimate
+    title = f"{about['process']} process" if fit.estimate.process else "GEV trend surfaces"
+    facts = {"Data": _data(fit), "Distance": f"km in {fit.crs.name}"}
+    if fit.estimate.process:
+        facts["Dependence"] = (
+            f"{fit.estimate.process.formula}\n{_practical_range(fit.estimate.process)}"
+        )
     facts["Margins"] = _margins(fit)
     lines = [f"{title}, fitted by {_METHODS[about['margins']]}", ""]
     for label, text in facts.items():
         wrapped = [part for line in text.splitlines() for part in textwrap.wrap(line, _WIDTH - 12)]
         lines += [f"{label * (row == 0):<12}{line}" for row, line in enumerate(wrapped)]
-    lines += ["", *_table(fit), ""]
+    lines += ["", *_table(fit, params, stderr), ""]
     lines.append(
-        f"Log-likelihood {fit.loglik:.2f}, TIC {fit.tic:.2f}. Sandwich errors from "
+        f"Log-likelihood {estimate.evaluation.loglik:.2f}, TIC {tic:.2f}. Sandwich errors from "
         f"{estimate.n_years} independent years."
     )
     for note in faults(estimate) or ["The fit converged."]:
@@ -85,7 +82,7 @@ def faults(estimate: Estimate) -> list[str]:
             "simpler model."
         )
     if estimate.on_bound.any():
-        values = parameters_of(estimate.process)
+        values = values_of(estimate.process)
         ends = listing(f"{name} = {values[name]:.4g}" for name in names[estimate.on_bound])
         notes.append(
             f"The fit ended on a bound: {ends}. There is no standard error there, and the other "
@@ -94,10 +91,10 @@ def faults(estimate: Estimate) -> list[str]:
     return notes
 
 
-def _data(fit: "Fit") -> str:
-    sample, pairwise = fit._sample, fit._estimate.likelihood.pairwise
-    kind = "minima" if fit._trends.template.minima else "maxima"
-    unit = f" in {fit._units}" if fit._units else ""
+def _data(fit: FitRecord) -> str:
+    sample, pairwise = fit.sample, fit.estimate.likelihood.pairwise
+    kind = "minima" if fit.trends.template.minima else "maxima"
+    unit = f" in {fit.units}" if fit.units else ""
     pairs = f", {len(pairwise[1].pairs.ends):,} pairs" if pairwise else ""
     return (
         f"{len(sample.table):,} {kind}{unit}, {len(sample.stations):,} stations{pairs}, "
@@ -105,21 +102,9 @@ def _data(fit: "Fit") -> str:
     )
 
 
-def _dependence(fit: "Fit") -> str:
-    name, nugget = fit.process._name, "nugget" in fit.params
-    if name == "smith":
-        return "storms shaped like a normal density with the covariance cov, in km²"
-    if name == "brown-resnick":
-        return f"semivariogram γ(h) = {'nugget + ' * nugget}(h/range)^smooth"
-    rho = f"ρ(h) = {'(1 − nugget) × ' * nugget}{_CORRELATIONS[fit.process.correlation]}"
-    if name == "geometric-gaussian":
-        return f"semivariogram γ(h) = variance × (1 − ρ(h)), {rho}"
-    return f"correlation {rho}"
-
-
-def _practical_range(process: Any, theta: float = 1.7) -> str:
+def _practical_range(process: SpatialProcess, theta: float = 1.7) -> str:
     """Where the extremal coefficient first reaches `theta`, in the best and worst direction."""
-    spectral = process._spectral
+    spectral = process.spectral
 
     def excess(log_distance: Any) -> Any:
         return spectral.extremal_coefficient(spectral.variogram(np.exp(log_distance))) - theta
@@ -131,19 +116,19 @@ def _practical_range(process: Any, theta: float = 1.7) -> str:
     if (first := int(np.argmax(excesses >= 0))) == 0:
         return f"θ = {theta} is passed at any distance above 0"
     reduced = np.exp(optimize.brentq(excess, grid[first - 1], grid[first]))
-    distances = reduced / np.linalg.svd(process._isotropic(np.eye(2)), compute_uv=False)
+    distances = reduced / np.linalg.svd(process.place(np.eye(2)), compute_uv=False)
     near, far = (f"{distance:.4g}" for distance in distances)
     return f"θ = {theta} at " + (
         f"{near} km" if near == far else f"{near} to {far} km, by direction"
     )
 
 
-def _margins(fit: "Fit") -> str:
-    template = fit._trends.template
+def _margins(fit: FitRecord) -> str:
+    template = fit.trends.template
     left = {"scale": "log(scale)"} if template.scale_link == "log" else {}
     formulas = "; ".join(f"{left.get(k, k)} ~ {text}" for k, text in template.formulas.items())
     side, gap = ("≥", "loc − v") if template.minima else ("≤", "v − loc")
-    lead = "" if fit._estimate.surfaces else "ranks here; for .model, fitted on their own: "
+    lead = "" if fit.estimate.surfaces else "ranks here; for .model, fitted on their own: "
     return (
         f"{lead}GEV with {formulas}\n"
         f"P(value {side} v) = exp(−(1 + shape × ({gap})/scale)^(−1/shape))\n"
@@ -151,12 +136,14 @@ def _margins(fit: "Fit") -> str:
     )
 
 
-def _table(fit: "Fit") -> list[str]:
-    width = max(map(len, fit.params.index))
+def _table(fit: FitRecord, params: pd.Series, stderr: pd.Series) -> list[str]:
+    width = max(map(len, params.index))
     lines = [f"{'':<{width}}  {'estimate':>12}  {'std. error':>12}"]
-    for name, value in fit.params.items():
-        error = fit.stderr[name]
-        shown = "on bound" if name in fit.on_bound else "unknown" if np.isnan(error) else None
-        shown = "fixed" if name in fit._fixed else shown or f"{error:.3g}"
+    for name, value in params.items():
+        error = stderr[name]
+        shown = (
+            "on bound" if name in fit.estimate.bounded else "unknown" if np.isnan(error) else None
+        )
+        shown = "fixed" if name in fit.fixed else shown or f"{error:.3g}"
         lines.append(f"{name:<{width}}  {value:>12.5g}  {shown:>12}")
     return lines

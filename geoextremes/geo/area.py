@@ -55,23 +55,24 @@ class Area:
         self.statistic = _STATISTICS[check_choice("statistic", statistic, _STATISTICS)]
         crs = getattr(geometry, "crs", None) if crs is None else crs
         degrees = (np.abs(self.geometry.bounds) <= [360, 90, 360, 90]).all()
-        self._crs = parse_crs(crs) if crs is not None else WGS84 if degrees else None
+        self.crs = parse_crs(crs) if crs is not None else WGS84 if degrees else None
 
     def __repr__(self) -> str:
         return f"Area({self.statistic}={self.value:g})"
 
-    def _weights(self, grid: Grid, valid: Bools) -> sparse.csr_array:
-        """One row of weights on the valid pixels."""
-        crs = self._crs or grid.crs
-        weights, (coverage,) = Footprint(grid, valid, crs).overlap(np.array([self.geometry]))
-        if coverage < _LEAST_COVERAGE:
-            raise InputError(
-                f"Only {coverage:.0%} of {self} lies on the grid's valid pixels, with its "
-                f"coordinates read in {crs.name}. Give its crs=, or a grid that covers it."
-            )
-        if coverage < 0.999:
-            warn(f"{1 - coverage:.1%} of {self} is off the grid; its value is met on the rest.")
-        return weights
+
+def area_weights(area: Area, grid: Grid, valid: Bools) -> sparse.csr_array:
+    """One row of weights on the valid pixels."""
+    crs = area.crs or grid.crs
+    weights, (coverage,) = Footprint(grid, valid, crs).overlap(np.array([area.geometry]))
+    if coverage < _LEAST_COVERAGE:
+        raise InputError(
+            f"Only {coverage:.0%} of {area} lies on the grid's valid pixels, with its "
+            f"coordinates read in {crs.name}. Give its crs=, or a grid that covers it."
+        )
+    if coverage < 0.999:
+        warn(f"{1 - coverage:.1%} of {area} is off the grid; its value is met on the rest.")
+    return weights
 
 
 def _polygon(geometry: Any) -> Any:

@@ -1,5 +1,6 @@
 """The cells of a climate model or reanalysis, and their means."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,12 +15,10 @@ from geoextremes._types import Attrs, Bools, Floats
 from geoextremes.geo.cell_outlines import find_outlines
 from geoextremes.geo.grid import Grid
 from geoextremes.geo.overlap import Footprint
-from geoextremes.series import units as unit_names
 
 MOST_CELLS = 1000
 LEAST_REFERENCE_YEARS = 10
 WHOLE = 0.999
-_DAY = 86400.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,16 +88,10 @@ class Cells:
     def __repr__(self) -> str:
         return f"<Cells of shape {self.data.shape} in {self._outlines.crs.name}>"
 
-    def _error_in(self, units: str | None) -> tuple[float, bool]:
-        """The error, and whether it is relative."""
-        if units is not None and unit_names.kind(units) == "temperature":
-            return self.error or 0.2, False
-        if (self.error or 0) >= 1:
-            raise InputError(f"error is a share of each value: 0.02 for 2%. Got {self.error:g}.")
-        return self.error or 0.02, True
-
-    def _place(self, grid: Grid, valid: Bools, units: str | None) -> PlacedCells:
-        values = _converted(self.data, units).ravel()
+    def _place(
+        self, grid: Grid, valid: Bools, convert: Callable[[xr.DataArray], Floats]
+    ) -> PlacedCells:
+        values = convert(self.data).ravel()
         corners = self._outlines.corners.reshape(-1, 4, 2)
         footprint = Footprint(grid, valid, self._outlines.crs)
         near = np.flatnonzero(footprint.near(corners))
@@ -120,7 +113,7 @@ class Cells:
             )
         chosen, reference = near[used], None
         if self._reference is not None:
-            reference = _converted(self._reference, units).reshape(-1, len(values))[:, chosen]
+            reference = convert(self._reference).reshape(-1, len(values))[:, chosen]
         names = [f"({x:.6g}, {y:.6g})" for x, y in corners[chosen].mean(axis=1)]
         rows = weights[np.flatnonzero(used)]
         return PlacedCells(rows, coverage[used], values[chosen], reference, names, attrs)
@@ -184,7 +177,11 @@ def _unpacked(array: xr.DataArray, units: str | None) -> xr.DataArray:
     if {"scale_factor", "add_offset", "_FillValue", "missing_value"} & set(array.attrs):
         decoded = xr.decode_cf(xr.Dataset({"v": array.variable}), decode_times=False)["v"]
         array = array.copy(data=decoded.data)
-    return array if units is None else array.assign_attrs(units=unit_names.normalise(units))
+    if units is None:
+        return array
+    if not isinstance(units, str) or not units.strip():
+        raise InputError(f"A unit must be text such as 'mm', 'in' or '0.1 mm'; got {units!r}.")
+    return array.assign_attrs(units=units.strip())
 
 
 def _one_map(array: xr.DataArray, dims: tuple[Any, ...]) -> xr.DataArray:
@@ -210,35 +207,3 @@ def _years_of(reference: Any, data: xr.DataArray, units: str | None) -> xr.DataA
             "block_maxima."
         )
     return reference.transpose("year", *data.dims).compute()
-
-
-def _converted(array: xr.DataArray, target: str | None) -> Floats:
-    """The values in the model's units."""
-    values, source = np.asarray(array, float), str(array.attrs.get("units", "")).strip()
-    if not source and target is None:
-        return values
-    if target is None:
-        raise InputError(
-            f"The cells are in {source!r}, but the model has no units. Give the stations or the "
-            "Model units= (--units)."
-        )
-    if not source:
-        raise InputError(
-            f"The cells have no units, and the model is in {target!r}. Name theirs with units= "
-            "(--cell-units)."
-        )
-    seconds = array.attrs.get("duration_seconds")
-    if seconds is None and {unit_names.kind(source), unit_names.kind(target)} == {"rate", "amount"}:
-        seconds = _DAY
-        if not any(unit_names.normalise(unit).endswith("/day") for unit in (source, target)):
-            warn(
-                f"The cells in {source!r} are taken to be daily values. Otherwise set "
-                "attrs['duration_seconds'], as block_maxima does."
-            )
-    try:
-        return unit_names.convert(values, source, target, seconds=seconds)
-    except InputError as error:
-        raise InputError(
-            f"The cells' units do not suit the model. {error} Check the variable, or name its "
-            "units with units= (--cell-units)."
-        ) from None

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -66,6 +66,8 @@ class TrendSurfaces:
     scale_link: str = "identity"
     minima: bool = False
 
+    kind: ClassVar[str] = "trend"
+
     def __post_init__(self) -> None:
         check_choice("scale_link", self.scale_link, SCALE_LINKS)
         if not isinstance(self.minima, bool):
@@ -98,6 +100,10 @@ class TrendSurfaces:
         return {name: surface.formula.text for name, surface in self.surfaces.items()}
 
     @property
+    def description(self) -> str:
+        return "GEV " + ", ".join(f"{name} ~ {text}" for name, text in self.formulas.items())
+
+    @property
     def coefficients(self) -> dict[str, float]:
         """All coefficients, under the names that a fit gives them."""
         return {
@@ -118,6 +124,10 @@ class TrendSurfaces:
             for parameter, surface in self.surfaces.items()
         }
         return replace(self, **changed)
+
+    def draw(self, coefficients: Mapping[str, float], rng: np.random.Generator) -> "TrendSurfaces":
+        """Surfaces have no error beyond that of their coefficients."""
+        return self.with_coefficients(coefficients)
 
     def evaluate(self, table: Table) -> GEV:
         """The law at each row, in the shape to which the covariates broadcast.

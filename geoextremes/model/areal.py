@@ -1,21 +1,24 @@
 """From Areas and Cells in data units to a sampler of unit Fréchet fields."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
-from pyproj import CRS
 from scipy import sparse
 
 from geoextremes._errors import InputError, listing
 from geoextremes._runtime import stream
 from geoextremes._types import Attrs, Bools, Floats, Progress
-from geoextremes.geo.area import Area
-from geoextremes.geo.cells import WHOLE, Cells, PlacedCells
-from geoextremes.geo.grid import Grid
+from geoextremes.geo.area import Area, area_weights
+from geoextremes.geo.cells import WHOLE, PlacedCells
 from geoextremes.margins.gev import GEV
 from geoextremes.model.areal_mapping import mapped
+from geoextremes.model.cell_units import cell_error, place_cells
+from geoextremes.model.draws import ParameterSet
+from geoextremes.model.places import Pixels
+from geoextremes.model.question import Question
+from geoextremes.model.sites import Sites
 from geoextremes.processes.base import SpatialProcess
+from geoextremes.processes.protocol import Process
 from geoextremes.sampling.areal.aggregates import SIGNS, Aggregates, OneRow
 from geoextremes.sampling.areal.many_conditions import cells_sampler
 from geoextremes.sampling.areal.one_condition import functional_sampler
@@ -45,36 +48,34 @@ class _Rows:
 
 
 def areal_sampler(
-    process: Any,
-    crs: CRS,
-    units: str | None,
-    grid: Grid | None,
+    question: Question,
+    drawn: ParameterSet,
     valid: Bools,
-    sites: Floats,
-    gev: GEV,
-    conditions: list[Area | Cells],
-    stations: tuple[Floats, Floats] | None,
+    pixels: Sites,
     n: int,
-    seed: int,
     threads: int,
     progress: Progress,
 ) -> FieldSampler:
-    """`n` fields at `sites`, the valid pixels of the grid, where the margins are `gev`."""
-    assert grid is not None
+    """`n` fields at `pixels`, the `valid` ones of the grid, under one set of parameters."""
+    places, process, seed = question.targets.places, drawn.process, drawn.seed
+    assert isinstance(places, Pixels) and process is not None
+    grid, units, event = places.grid, question.model.units, question.conditions.event
+    sites, gev = pixels.coordinates, pixels.gev(drawn.margins)
+    stations = None if event is None else event.under(drawn.margins)
     rows = []
-    for condition in conditions:
+    for condition in question.conditions.areal:
         if isinstance(condition, Area):
             target, zero = np.array([condition.value]), np.zeros(1)
-            weights, sign = condition._weights(grid, valid), SIGNS[condition.statistic]
+            weights, sign = area_weights(condition, grid, valid), SIGNS[condition.statistic]
             rows.append(_Rows(weights, target, zero, zero, [repr(condition)], sign))
             continue
-        cells = condition._place(grid, valid, units)
+        cells = place_cells(condition, grid, valid, units)
         if cells.reference is not None:
             simulated = _cell_means(process, sites, gev, cells, seed, threads)
             values = mapped(cells.values, cells.reference, simulated, gev.minima, cells.names)
             note: Attrs = {"quantile_mapping": f"from {len(cells.reference)} reference years"}
             cells = replace(cells, values=values, attrs=cells.attrs | note)
-        rows.append(_cell_rows(cells, *condition._error_in(units)))
+        rows.append(_cell_rows(cells, *cell_error(condition, units)))
     aggregates = _aggregates(rows, gev)
     sampler = _sampler(process, sites, aggregates, stations, (n, seed, threads), progress)
     attrs = sampler.attrs | _misfits(sampler.fields, aggregates, rows)
@@ -82,7 +83,7 @@ def areal_sampler(
 
 
 def _sampler(
-    process: Any,
+    process: Process,
     sites: Floats,
     aggregates: Aggregates,
     stations: tuple[Floats, Floats] | None,
@@ -92,26 +93,29 @@ def _sampler(
     alone = stations is None and aggregates.exact.tolist() == [True]
     if not isinstance(process, SpatialProcess):
         if alone:
-            return process._functional_sampler(sites, effort[0], OneRow(aggregates), *effort[1:])
+            n, seed, threads = effort
+            sampler = process.field_sampler(sites, n, OneRow(aggregates), seed, threads)
+            assert isinstance(sampler, StoredFields)
+            return sampler
         raise InputError(
             f"A {type(process).__name__} takes one Area and nothing beside it. For more, use a "
             "process such as BrownResnick."
         )
-    placed = process._place(sites)
+    placed = process.place(sites)
     if alone:
-        return functional_sampler(process._spectral, placed, OneRow(aggregates), *effort, progress)
+        return functional_sampler(process.spectral, placed, OneRow(aggregates), *effort, progress)
     if stations is not None:
-        checked = process._stations(*stations, like=sites)
-        stations = checked.sites, checked.frechet
-    return cells_sampler(process._spectral, placed, aggregates, stations, *effort, progress)
+        coordinates, frechet = stations
+        stations = process.place(coordinates, "coordinates"), frechet
+    return cells_sampler(process.spectral, placed, aggregates, stations, *effort, progress)
 
 
 def _cell_means(
-    process: Any, sites: Floats, gev: GEV, cells: PlacedCells, seed: int, threads: int
+    process: Process, sites: Floats, gev: GEV, cells: PlacedCells, seed: int, threads: int
 ) -> Floats:
     """Unconditional draws of the cell means, as (fields, cells)."""
     own_seed = int(stream(seed, "mapping").integers(2**63))
-    sampler = process._sampler(sites, _FIELDS_FOR_MAPPING, None, own_seed, threads)
+    sampler = process.field_sampler(sites, _FIELDS_FOR_MAPPING, None, own_seed, threads)
     pieces = (sampler.draw(at, at + 250, threads) for at in range(0, _FIELDS_FOR_MAPPING, 250))
     return np.vstack([gev.from_frechet(piece) @ cells.weights.T for piece in pieces])
 

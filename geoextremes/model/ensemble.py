@@ -12,11 +12,14 @@ from geoextremes._progress import progress_bar
 from geoextremes._runtime import resolve_threads
 from geoextremes._types import Attrs, Bools, Floats, Progress
 from geoextremes.io.streaming import cuts
+from geoextremes.model.areal import areal_sampler
+from geoextremes.model.draws import ParameterSet
 from geoextremes.model.event import naming_stations
 from geoextremes.model.lazy import lazy_array
-from geoextremes.model.request import Request, Variant
-from geoextremes.model.scene import Sites, warn_of_nodata
-from geoextremes.model.targets import Pixels, size
+from geoextremes.model.places import size
+from geoextremes.model.question import Question
+from geoextremes.model.sites import Sites
+from geoextremes.model.targets import warn_of_nodata
 from geoextremes.sampling.contracts import FieldSampler
 
 MOST_FIELD_SITES = 2**24
@@ -27,12 +30,12 @@ _VALUES_AT_ONCE = 2**22
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """Realizations 0..n, shared out in consecutive runs among the variants. It can be pickled.
+    """Realizations 0..n, shared out in runs among the sets of parameters. It can be pickled.
 
-    Only the first variant's sampler is kept: the others are made when their turn comes.
+    Only the first set's sampler is kept: the others are made when their turn comes.
     """
 
-    request: Request
+    question: Question
     n: int
     usable: Bools
     sites: Sites
@@ -43,14 +46,14 @@ class Ensemble:
         """Some realizations, as (len(span), *targets)."""
         fields = np.full((len(span), *self.usable.shape), np.nan)
         observed = np.flatnonzero(~np.isnan(self.sites.observed))
-        for variant, run in zip(self.request.variants, self._runs(), strict=True):
+        for drawn, run in zip(self.question.draws.sets, self._runs(), strict=True):
             start, stop = max(run.start, span.start), min(run.stop, span.stop)
             if start >= stop:
                 continue
             sampler = self.first if run.start == 0 else None
             if sampler is None:
-                sampler = self._sampler(variant, len(run))
-            gev, offset = self.sites.gev(variant.margins), run.start - span.start
+                sampler = self._sampler(drawn, len(run))
+            gev, offset = self.sites.gev(drawn.margins), run.start - span.start
             for low, high in self._pieces(start - run.start, stop - run.start, sampler.block):
                 values = gev.from_frechet(sampler.draw(low, high, self.threads, progress))
                 values[:, observed] = self.sites.observed[observed]
@@ -59,35 +62,21 @@ class Ensemble:
 
     def first_sampler(self, progress: Progress) -> FieldSampler:
         """Made ahead of any draw, so that bad input shows at once and the method is known."""
-        return self._sampler(self.request.variants[0], len(self._runs()[0]), progress)
+        return self._sampler(self.question.draws.sets[0], len(self._runs()[0]), progress)
 
-    def _sampler(self, variant: Variant, n: int, progress: Progress = None) -> FieldSampler:
-        request, places = self.request, self.sites.coordinates
-        stations = None if request.event is None else request.event.under(variant.margins)
-        with naming_stations(request.event):
-            if not request.areal:
-                return variant.process._sampler(places, n, stations, variant.seed, self.threads)
-            from geoextremes.model.areal import areal_sampler
-
-            assert isinstance(request.targets, Pixels)
-            return areal_sampler(
-                variant.process,
-                request.model.crs,
-                request.model.units,
-                request.targets.grid,
-                self.usable,
-                places,
-                self.sites.gev(variant.margins),
-                request.areal,
-                stations,
-                n,
-                variant.seed,
-                self.threads,
-                progress,
-            )
+    def _sampler(self, drawn: ParameterSet, n: int, progress: Progress = None) -> FieldSampler:
+        assert drawn.process is not None
+        conditions, coordinates = self.question.conditions, self.sites.coordinates
+        event = conditions.event
+        stations = None if event is None else event.under(drawn.margins)
+        with naming_stations(event):
+            if conditions.areal:
+                sites = self.usable, self.sites
+                return areal_sampler(self.question, drawn, *sites, n, self.threads, progress)
+            return drawn.process.field_sampler(coordinates, n, stations, drawn.seed, self.threads)
 
     def _runs(self) -> list[range]:
-        count = len(self.request.variants)
+        count = len(self.question.draws.sets)
         ends = [i * self.n // count for i in range(count + 1)]
         return [range(*pair) for pair in itertools.pairwise(ends)]
 
@@ -97,35 +86,38 @@ class Ensemble:
         return list(itertools.pairwise([start, *inner, stop]))
 
 
-def fields(request: Request, n: int) -> tuple[Any, Attrs]:
+def fields(question: Question, n: int) -> tuple[Any, Attrs]:
     """`n` fields as an array of shape (n, *targets), lazy with chunks, and how they are drawn."""
-    _check_size(request, n)
-    targets = request.targets
-    usable, sites, lost = request.scene.sites(targets.part())
+    _check_size(question, n)
+    places = question.targets.places
+    usable, sites, lost = question.targets.read()
     if not len(sites):
         raise InputError(
-            f"None of the {targets.noun} has its covariates and a positive GEV scale. Check that "
+            f"None of the {places.noun} has its covariates and a positive GEV scale. Check that "
             "they lie near the stations."
         )
-    warn_of_nodata(lost, len(sites), targets.noun)
-    request = replace(request, variants=request.variants[:n])
-    ensemble = Ensemble(request, n, usable, sites, resolve_threads(request.threads))
-    with progress_bar(request.progress and bool(request.areal), n, "fields") as advance:
+    warn_of_nodata(lost, len(sites), places.noun)
+    question = replace(question, draws=replace(question.draws, sets=question.draws.sets[:n]))
+    ensemble = Ensemble(question, n, usable, sites, resolve_threads(question.threads))
+    with progress_bar(
+        question.progress and bool(question.conditions.areal), n, "fields"
+    ) as advance:
         first = ensemble.first_sampler(advance)
-    ensemble, attrs = replace(ensemble, first=first), dict(first.attrs)
-    if request.uncertain:
-        attrs["parameter_draws"] = len(request.variants)
-    if request.chunks is None:
-        with progress_bar(request.progress, n, "fields") as advance:
+    ensemble = replace(ensemble, first=first)
+    attrs = dict(first.attrs)
+    if question.draws.uncertain:
+        attrs["parameter_draws"] = len(question.draws)
+    if question.chunks is None:
+        with progress_bar(question.progress, n, "fields") as advance:
             return ensemble(range(n), advance), attrs
-    axes = [cuts(n, request.chunks), *([slice(0, length)] for length in targets.shape)]
-    work = replace(ensemble, threads=request.threads or 1)
+    axes = [cuts(n, question.chunks), *([slice(0, length)] for length in places.shape)]
+    work = replace(ensemble, threads=question.threads or 1)
     return lazy_array(work, lambda index: range(n)[index[0]], axes), attrs
 
 
-def _check_size(request: Request, n: int) -> None:
-    count, noun = size(request.targets), request.targets.noun
-    if request.model.process is None:
+def _check_size(question: Question, n: int) -> None:
+    count, noun = size(question.targets.places), question.targets.places.noun
+    if question.model.process is None:
         raise InputError("Trend surfaces alone give no fields. Fit a process as well.")
     if n > MOST_FIELDS:
         raise InputError(f"n may be at most {MOST_FIELDS:,}; got {n:,}.")
@@ -134,7 +126,7 @@ def _check_size(request: Request, n: int) -> None:
             f"A field may have {MOST_FIELD_SITES:,} {noun}, and this one would have {count:,}. "
             "Use a smaller or coarser grid, or ask for quantile maps, which need no field."
         )
-    held = min(n, request.chunks or n)
+    held = min(n, question.chunks or n)
     check_memory(
         8.0 * count * (held + 16),
         f"{held:,} fields of {count:,} {noun}",

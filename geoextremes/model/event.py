@@ -1,18 +1,17 @@
-"""What a result is conditioned on: one event's station values, and areal conditions."""
+"""One event's station values, located and in the model's units."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyproj import CRS
 
 from geoextremes._errors import InputError, SiteError, listing, warn
 from geoextremes._types import Floats
 from geoextremes.geo.crs import check_distinct, covariate, locate, name_rows, numbers, row_names
-from geoextremes.margins.trends import TrendSurfaces
+from geoextremes.margins.protocol import Margins
+from geoextremes.model.components import Components
 from geoextremes.sampling.stations import MOST_STATIONS
 from geoextremes.series import units as unit_names
 
@@ -36,7 +35,7 @@ class Event:
     def coordinates(self) -> Floats:
         return np.column_stack([self.columns["x"], self.columns["y"]])
 
-    def under(self, margins: TrendSurfaces) -> tuple[Floats, Floats]:
+    def under(self, margins: Margins) -> tuple[Floats, Floats]:
         """Coordinates and unit Fréchet values, under these or other parameters."""
         return self.coordinates, to_frechet(margins, self.columns, self.values)
 
@@ -52,39 +51,15 @@ def naming_stations(event: Event | None) -> Iterator[None]:
         raise error.named(event.names) from None
 
 
-def split_conditions(given: Any) -> tuple[pd.DataFrame | None, list[Any]]:
-    """The table of station values, and the areal conditions, in a `given` argument."""
-    items = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
-    tables = [item for item in items if isinstance(item, pd.DataFrame)]
-    areal = [item for item in items if not isinstance(item, pd.DataFrame)]
-    if areal:
-        from geoextremes import Area, Cells
-
-        if odd := [type(item).__name__ for item in areal if not isinstance(item, Area | Cells)]:
-            raise InputError(
-                "given must be a DataFrame of station values, an Area, Cells, or a list of "
-                f"these; got {listing(odd)}."
-            )
-    if len(tables) > 1:
-        raise InputError("given holds several station tables. Join them with pandas.concat.")
-    return (tables[0] if tables else None), areal
-
-
-def read_event(
-    given: pd.DataFrame,
-    margins: TrendSurfaces,
-    crs: CRS,
-    units: str | None,
-    stations: pd.DataFrame | None,
-    constants: Mapping[str, float],
-) -> Event:
-    """Check a table of station values; the fitted `stations` supply what it lacks."""
+def read_event(given: pd.DataFrame, model: Components, constants: Mapping[str, float]) -> Event:
+    """Check a table of station values; the fitted stations supply what it lacks."""
+    margins, units, stations = model.margins, model.units, model.stations
     table = _rows_with_values(given)
     values = numbers(table, "value")
     if units and given.attrs.get("units") not in (None, units):
         values = unit_names.convert(values, given.attrs["units"], units)
     known = _known(table, stations)
-    table = locate(with_places(table, stations), crs)
+    table = locate(with_places(table, stations), model.crs)
     check_distinct(table)
     columns = {
         name: _covariate(table, name, known, constants) for name in ("x", "y", *margins.covariates)
@@ -104,7 +79,7 @@ def with_places(table: pd.DataFrame, stations: pd.DataFrame | None) -> pd.DataFr
     return table.assign(lon=known["lon"].to_numpy(), lat=known["lat"].to_numpy())
 
 
-def to_frechet(margins: TrendSurfaces, columns: Mapping[str, Floats], values: Floats) -> Floats:
+def to_frechet(margins: Margins, columns: Mapping[str, Floats], values: Floats) -> Floats:
     """Values on the unit Fréchet scale; NaN where the trend surfaces give no distribution."""
     return margins.evaluate(columns).to_frechet(values)
 
@@ -162,7 +137,7 @@ def _check_support(
     table: pd.DataFrame,
     values: Floats,
     frechet: Floats,
-    margins: TrendSurfaces,
+    margins: Margins,
     columns: Mapping[str, Floats],
 ) -> None:
     if np.any(lawless := np.isnan(frechet)):

@@ -17,9 +17,11 @@ from geoextremes.model.ensemble import fields
 from geoextremes.model.event import naming_stations
 from geoextremes.model.lazy import lazy_array
 from geoextremes.model.mixture import Member, Mixture
-from geoextremes.model.request import Request
-from geoextremes.model.scene import Scene, Sites, warn_of_nodata
-from geoextremes.model.targets import Part, indices, size
+from geoextremes.model.places import Part, indices, size
+from geoextremes.model.question import Question
+from geoextremes.model.sites import SiteReader, Sites
+from geoextremes.model.targets import warn_of_nodata
+from geoextremes.sampling.contracts import PointwiseLaw
 
 # The column that holds a map of levels.
 LEVEL = "level of exceedance"
@@ -36,7 +38,7 @@ Statistic: TypeAlias = Callable[[Sites, int], Floats]
 class Mapper:
     """Evaluates `count` maps on any part of the targets. It can be pickled."""
 
-    scene: Scene
+    reader: SiteReader
     statistic: Statistic
     count: int
     batch: int
@@ -47,7 +49,7 @@ class Mapper:
 
     def evaluate(self, part: Part, progress: Progress = None) -> tuple[Floats, int, int]:
         """The maps, and the numbers of valid targets without and with a value."""
-        usable, sites, lost = self.scene.sites(part)
+        usable, sites, lost = self.reader.read(part)
         values = np.empty((self.count, len(sites)))
         for cut in cuts(len(sites), self.batch):
             values[:, cut] = self.statistic(sites[cut], self.threads)
@@ -60,31 +62,33 @@ class Mapper:
         return maps, lost, len(sites)
 
 
-def level_maps(request: Request, tail: Floats, draws: int | None) -> tuple[Any, Attrs]:
+def level_maps(question: Question, tail: Floats, draws: int | None) -> tuple[Any, Attrs]:
     """The values beyond which each probability of `tail` lies, as (len(tail), *targets)."""
-    if request.areal:
-        q = tail if request.scene.margins.minima else 1 - tail
-        return _from_fields(request, draws, partial(np.quantile, q=q, axis=0, overwrite_input=True))
-    mixture, attrs = _mixture(request, draws)
-    statistic = partial(_levels, mixture, tail, request.conditional)
-    return _evaluate(request, statistic, len(tail)), attrs
+    if question.conditions.areal:
+        q = tail if question.model.margins.minima else 1 - tail
+        return _from_fields(
+            question, draws, partial(np.quantile, q=q, axis=0, overwrite_input=True)
+        )
+    mixture, attrs = _mixture(question, draws)
+    statistic = partial(_levels, mixture, tail, bool(question.conditions))
+    return _evaluate(question, statistic, len(tail)), attrs
 
 
-def tail_maps(request: Request, levels: Floats | None, draws: int | None) -> tuple[Any, Attrs]:
+def tail_maps(question: Question, levels: Floats | None, draws: int | None) -> tuple[Any, Attrs]:
     """The probability of passing each of `levels`, or else the targets' own column LEVEL."""
-    sign = -1 if request.scene.margins.minima else 1
-    if request.areal:
-        return _from_fields(request, draws, partial(_frequencies, request, levels, sign))
-    mixture, attrs = _mixture(request, draws)
+    sign = -1 if question.model.margins.minima else 1
+    if question.conditions.areal:
+        return _from_fields(question, draws, partial(_frequencies, question, levels, sign))
+    mixture, attrs = _mixture(question, draws)
     statistic = partial(_tails, mixture, levels, sign)
-    return _evaluate(request, statistic, 1 if levels is None else len(levels)), attrs
+    return _evaluate(question, statistic, 1 if levels is None else len(levels)), attrs
 
 
-def bound_maps(request: Request, tail: Floats, q: Floats) -> tuple[Any, Attrs]:
-    """Quantiles `q` of the levels over the variants, as (len(tail), len(q), *targets)."""
-    mixture, attrs = _mixture(request, None)
-    maps = _evaluate(request, partial(_bounds, mixture, tail, q), len(tail) * len(q))
-    return maps.reshape(len(tail), len(q), *request.targets.shape), attrs
+def bound_maps(question: Question, tail: Floats, q: Floats) -> tuple[Any, Attrs]:
+    """Quantiles `q` of the levels over the sets of parameters, as (len(tail), len(q), *targets)."""
+    mixture, attrs = _mixture(question, None)
+    maps = _evaluate(question, partial(_bounds, mixture, tail, q), len(tail) * len(q))
+    return maps.reshape(len(tail), len(q), *question.targets.places.shape), attrs
 
 
 def _levels(
@@ -112,65 +116,68 @@ def _bounds(mixture: Mixture, tail: Floats, q: Floats, sites: Sites, threads: in
     return bounds.swapaxes(0, 1).reshape(-1, len(sites))
 
 
-def _mixture(request: Request, draws: int | None) -> tuple[Mixture, Attrs]:
-    event, count = request.event, len(request.variants)
+def _mixture(question: Question, draws: int | None) -> tuple[Mixture, Attrs]:
+    event, count = question.conditions.event, len(question.draws)
     if event is None:
         attrs: Attrs = {"method": "GEV distribution, in closed form"}
-        if not (request.uncertain or request.seeded):
+        if not (question.draws.uncertain or question.seeded):
             attrs["seed"] = "none"
-        return Mixture([Member(variant.margins) for variant in request.variants]), attrs
+        return Mixture([Member(drawn.margins) for drawn in question.draws.sets]), attrs
     if draws is not None:
         draws = _check_draws(draws)
     if count > 1:
         draws = max(_MEMBER_DRAWS, -(-(draws or _MIXTURE_DRAWS) // count))
-    threads, laws = resolve_threads(request.threads), []
-    shown = request.progress and count > 1
+    threads = resolve_threads(question.threads)
+    laws: list[PointwiseLaw] = []
+    shown = question.progress and count > 1
     with naming_stations(event), progress_bar(shown, count, "parameter draws") as advance:
-        for variant in request.variants:
-            stations = event.under(variant.margins)
-            laws.append(variant.process._pointwise(*stations, variant.seed, threads, draws))
+        for drawn in question.draws.sets:
+            assert drawn.process is not None
+            stations = event.under(drawn.margins)
+            laws.append(drawn.process.pointwise_law(stations, drawn.seed, threads, draws))
             advance(1)
-    members = [Member(v.margins, law) for v, law in zip(request.variants, laws, strict=True)]
-    return Mixture(members), dict(laws[0].attrs)
+    pairs = zip(question.draws.sets, laws, strict=True)
+    return Mixture([Member(drawn.margins, law) for drawn, law in pairs]), dict(laws[0].attrs)
 
 
-def _evaluate(request: Request, statistic: Statistic, count: int) -> Any:
-    targets, scene, chunks = request.targets, request.scene, request.chunks
-    batch = int(np.clip(2**22 // (count * len(request.variants)), 16, 2048))
-    mapper = Mapper(scene, statistic, count, batch, resolve_threads(request.threads))
-    held = size(targets) if chunks is None else int(np.prod(np.minimum(targets.shape, chunks)))
+def _evaluate(question: Question, statistic: Statistic, count: int) -> Any:
+    places, reader = question.targets.places, question.targets.reader
+    chunks = question.chunks
+    batch = int(np.clip(2**22 // (count * len(question.draws)), 16, 2048))
+    mapper = Mapper(reader, statistic, count, batch, resolve_threads(question.threads))
+    held = size(places) if chunks is None else int(np.prod(np.minimum(places.shape, chunks)))
     check_memory(
         8.0 * count * (held + 2 * min(held, _TILE_SITES)),
-        f"{count:,} maps of {held:,} {targets.noun}",
+        f"{count:,} maps of {held:,} {places.noun}",
         "Ask for fewer, or hold a tile at a time with chunks= (--chunks) and stream to a file.",
     )
     if chunks is not None:
-        _, sample, lost = scene.sites(targets.survey())
-        warn_of_nodata(lost, len(sample), targets.noun)
-        axes = [[slice(0, count)], *(cuts(length, chunks) for length in targets.shape)]
-        work = replace(mapper, threads=request.threads or 1)
-        return lazy_array(work, lambda index: targets.part(index[1:]), axes)
-    maps, lost, kept = np.empty((count, *targets.shape)), 0, 0
-    side = round(_TILE_SITES ** (1 / len(targets.shape)))
-    with progress_bar(request.progress, size(targets), targets.noun) as advance:
-        for index in indices(targets.shape, side):
-            maps[:, *index], without, with_value = mapper.evaluate(targets.part(index), advance)
+        _, sample, lost = reader.read(places.survey())
+        warn_of_nodata(lost, len(sample), places.noun)
+        axes = [[slice(0, count)], *(cuts(length, chunks) for length in places.shape)]
+        work = replace(mapper, threads=question.threads or 1)
+        return lazy_array(work, lambda index: places.part(index[1:]), axes)
+    maps, lost, kept = np.empty((count, *places.shape)), 0, 0
+    side = round(_TILE_SITES ** (1 / len(places.shape)))
+    with progress_bar(question.progress, size(places), places.noun) as advance:
+        for index in indices(places.shape, side):
+            maps[:, *index], without, with_value = mapper.evaluate(places.part(index), advance)
             lost, kept = lost + without, kept + with_value
-    warn_of_nodata(lost, kept, targets.noun)
+    warn_of_nodata(lost, kept, places.noun)
     return maps
 
 
 def _from_fields(
-    request: Request, draws: int | None, summary: Callable[[Floats], Floats]
+    question: Question, draws: int | None, summary: Callable[[Floats], Floats]
 ) -> tuple[Any, Attrs]:
     """Areal conditions have no pointwise formula."""
     n = _FIELDS_FOR_A_MAP if draws is None else _check_draws(draws)
-    ensemble, attrs = fields(replace(request, chunks=None), n)
+    ensemble, attrs = fields(replace(question, chunks=None), n)
     return summary(ensemble), attrs | {"ensemble_size": n}
 
 
-def _frequencies(request: Request, levels: Floats | None, sign: int, ensemble: Floats) -> Floats:
-    usable, sites, _ = request.scene.sites(request.targets.part())
+def _frequencies(question: Question, levels: Floats | None, sign: int, ensemble: Floats) -> Floats:
+    usable, sites, _ = question.targets.read()
     wanted = sites.columns[LEVEL][None] if levels is None else levels
     values = sign * ensemble[:, usable]
     maps = np.full((len(wanted), *usable.shape), np.nan)

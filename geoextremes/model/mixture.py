@@ -8,8 +8,8 @@ from scipy import special
 
 from geoextremes._errors import ConvergenceWarning, warn
 from geoextremes._types import Floats
-from geoextremes.margins.trends import TrendSurfaces
-from geoextremes.model.scene import Sites
+from geoextremes.margins.protocol import Margins
+from geoextremes.model.sites import Sites
 from geoextremes.sampling.contracts import PointwiseLaw
 
 _MOST_STEPS = 60
@@ -21,7 +21,7 @@ _TOLERANCE = 1e-3
 class Member:
     """One set of parameters. Without a conditional `law` the margins are unit Fréchet."""
 
-    margins: TrendSurfaces
+    margins: Margins
     law: PointwiseLaw | None = None
 
     def level(self, sites: Sites, tail: Floats, threads: int) -> Floats:

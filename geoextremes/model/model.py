@@ -1,12 +1,10 @@
-"""A process, GEV trend surfaces and a CRS: fields and maps in the units of the data."""
+"""A process, GEV margins and a CRS: fields and maps in the units of the data."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 from pyproj import CRS
@@ -15,25 +13,22 @@ from geoextremes._checks import as_floats, check_count, check_number
 from geoextremes._errors import InputError
 from geoextremes._files import PathLike
 from geoextremes._types import Floats, Seed
-from geoextremes.geo.crs import covariate, projected_crs, row_names
+from geoextremes.geo.crs import projected_crs
 from geoextremes.geo.georeference import is_raster
-from geoextremes.geo.grid import Grid
 from geoextremes.margins.trends import TrendSurfaces
 from geoextremes.model import storage
+from geoextremes.model.components import Components
+from geoextremes.model.conditions import Given
 from geoextremes.model.ensemble import fields
-from geoextremes.model.event import Event, read_event
 from geoextremes.model.maps import LEVEL, bound_maps, level_maps, tail_maps
-from geoextremes.model.request import Request
-from geoextremes.processes.base import SpatialProcess
-from geoextremes.processes.registry import FAMILIES
+from geoextremes.model.places import Where
+from geoextremes.model.question import ask
+from geoextremes.model.targets import Covariates
+from geoextremes.processes.protocol import Process
 
-Where: TypeAlias = Grid | pd.DataFrame
 Trend: TypeAlias = float | Mapping[str, float]
-Covariates: TypeAlias = Mapping[str, float] | None
 
 MOST_MAPS = 1000
-# Each conditional draw of the parameters runs its own chain; an unconditional one is a formula.
-_CONDITIONAL_VARIANTS, _UNCONDITIONAL_VARIANTS = 100, 1000
 
 
 class Model:
@@ -69,16 +64,9 @@ class Model:
     - `progress`: show a progress bar.
     """
 
-    _process: Any
-    _margins: TrendSurfaces
-    _crs: CRS
-    _units: str | None
-    _stations: pd.DataFrame | None
-    _parameter_law: Any
-
     def __init__(
         self,
-        process: SpatialProcess | None,
+        process: Process | None,
         loc: Trend,
         scale: Trend,
         shape: Trend,
@@ -89,59 +77,28 @@ class Model:
         minima: bool = False,
     ) -> None:
         margins = TrendSurfaces.from_coefficients(loc, scale, shape, scale_link, minima)
-        self._hold(process, margins, crs, units, None, None)
-
-    @classmethod
-    def _fitted(
-        cls,
-        process: Any,
-        margins: TrendSurfaces,
-        crs: CRS,
-        units: str | None,
-        stations: pd.DataFrame | None,
-        parameter_law: Any,
-    ) -> "Model":
-        """`stations` has one located row a station, and the covariates that are fixed in time."""
-        if stations is not None:
-            names = dict.fromkeys(["x", "y", "lon", "lat", *margins.covariates])
-            kept = {name: covariate(stations, name) for name in names if name in stations}
-            stations = pd.DataFrame({"station": row_names(stations)} | kept)
-        model = cls.__new__(cls)
-        model._hold(process, margins, crs, units, stations, parameter_law)
-        return model
-
-    def _hold(
-        self, process: Any, margins: TrendSurfaces, crs: Any, units: Any, stations: Any, law: Any
-    ) -> None:
-        if process is not None and getattr(process, "_name", None) not in FAMILIES:
-            raise InputError(
-                f"process must be a spatial process, such as BrownResnick(30, 1); got {process!r}."
-            )
-        if not isinstance(units, str | None):
-            raise InputError(f"units must be text, such as 'mm'; got {units!r}.")
-        self._process, self._margins, self._crs = process, margins, projected_crs(crs)
-        self._units, self._stations, self._parameter_law = units, stations, law
+        self._components = Components(process, margins, projected_crs(crs), units)
 
     @property
-    def process(self) -> Any:
+    def process(self) -> Process | None:
         """The dependence between places; None for trend surfaces alone."""
-        return self._process
+        return self._components.process
 
     @property
     def crs(self) -> CRS:
         """The CRS in which distance is measured."""
-        return self._crs
+        return self._components.crs
 
     @property
     def units(self) -> str | None:
         """The unit of the values, where it is known."""
-        return self._units
+        return self._components.units
 
     def simulate(
         self,
         where: Where,
         n: int,
-        given: Any = None,
+        given: Given = None,
         seed: Seed = None,
         *,
         covariates: Covariates = None,
@@ -150,24 +107,62 @@ class Model:
         chunks: int | None = None,
         progress: bool = False,
     ) -> xr.DataArray:
-        """Draw `n` fields, along the dimension `realization`.
+        """Draw fields.
 
         A target within 10 cm of a given station takes that station's value. With `uncertainty`,
         consecutive runs of realizations share one set of parameters.
+
+        Parameters
+        ----------
+        where : Grid or DataFrame
+            Pixels, or points with `lon` and `lat` and the covariates.
+        n : int
+            The number of fields.
+        given : DataFrame, Area, Cells or a list of them, optional
+            What is known of the event.
+        seed, covariates, uncertainty, threads, chunks, progress
+            See `Model`.
+
+        Returns
+        -------
+        DataArray
+            Along the dimension `realization`.
+
+        References
+        ----------
+        Dombry, Éyi-Minko and Ribatet (2013), Conditional simulation of max-stable processes.
+
+        Examples
+        --------
+        >>> from geoextremes import BrownResnick, Grid
+        >>> model = Model(BrownResnick(30, 1), 30, 8, 0.1, crs=32632)
+        >>> grid = Grid.from_bounds((8.0, 47.0, 8.4, 47.3), 0.1)
+        >>> model.simulate(grid, 5, seed=1).shape
+        (5, 3, 4)
         """
         n = check_count("n", n)
-        request = Request.make(self, where, given, seed, covariates, threads, chunks, progress)
-        request = request.with_uncertainty(uncertainty, _CONDITIONAL_VARIANTS)
-        values, attrs = fields(request, n)
+        question = ask(
+            self._components,
+            where,
+            given,
+            seed,
+            uncertainty=uncertainty,
+            sampled=True,
+            covariates=covariates,
+            threads=threads,
+            chunks=chunks,
+            progress=progress,
+        )
+        values, attrs = fields(question, n)
         axis = ("realization", np.arange(n, dtype=np.int32), {"standard_name": "realization"})
-        attrs["long_name"] = f"{_kind(request)} field of block {self._extremes}"
-        return request.label(values, {"realization": axis}, "value", attrs)
+        attrs["long_name"] = f"{question.kind} field of block {question.model.extremes}"
+        return question.label(values, {"realization": axis}, "value", attrs)
 
     def quantile(
         self,
         where: Where,
         q: ArrayLike,
-        given: Any = None,
+        given: Given = None,
         seed: Seed = None,
         *,
         covariates: Covariates = None,
@@ -177,23 +172,61 @@ class Model:
         chunks: int | None = None,
         progress: bool = False,
     ) -> xr.DataArray:
-        """The values below which the probabilities `q` lie, along the dimension `quantile`.
+        """The values below which some probabilities lie.
 
         With `uncertainty` they are quantiles of the law averaged over the drawn parameters.
+
+        Parameters
+        ----------
+        where : Grid or DataFrame
+            Pixels, or points with `lon` and `lat` and the covariates.
+        q : float or list of float
+            Between 0 and 1.
+        given : DataFrame, Area, Cells or a list of them, optional
+            What is known of the event.
+        seed, covariates, uncertainty, draws, threads, chunks, progress
+            See `Model`.
+
+        Returns
+        -------
+        DataArray
+            Along the dimension `quantile`, unless `q` is one number.
+
+        References
+        ----------
+        Dombry, Éyi-Minko and Ribatet (2013), Conditional simulation of max-stable processes.
+
+        Examples
+        --------
+        >>> from geoextremes import BrownResnick, Grid
+        >>> model = Model(BrownResnick(30, 1), 30, 8, 0.1, crs=32632)
+        >>> grid = Grid.from_bounds((8.0, 47.0, 8.4, 47.3), 0.1)
+        >>> round(float(model.quantile(grid, 0.5)[0, 0]), 1)
+        33.0
         """
         wanted = _several("q", q, 0, 1)
-        request = Request.make(self, where, given, seed, covariates, threads, chunks, progress)
-        request = request.with_uncertainty(uncertainty, _variants(request))
-        values, attrs = level_maps(request, self._tail(wanted), draws)
-        attrs["long_name"] = f"{_kind(request)} quantile of block {self._extremes}"
+        question = ask(
+            self._components,
+            where,
+            given,
+            seed,
+            uncertainty=uncertainty,
+            covariates=covariates,
+            threads=threads,
+            chunks=chunks,
+            progress=progress,
+        )
+        tail = wanted if question.model.margins.minima else 1 - wanted
+        values, attrs = level_maps(question, tail, draws)
+        attrs["long_name"] = f"{question.kind} quantile of block {question.model.extremes}"
         axes = {"quantile": ("quantile", wanted, {"long_name": "probability", "units": "1"})}
-        return _as_asked(request.label(values, axes, "value", attrs), q)
+        return _as_asked(question.label(values, axes, "value", attrs), q)
 
     def exceedance(
         self,
         where: Where,
         level: ArrayLike,
-        given: Any = None,
+        given: Given = None,
         seed: Seed = None,
         *,
         covariates: Covariates = None,
@@ -203,24 +236,55 @@ class Model:
         chunks: int | None = None,
         progress: bool = False,
     ) -> xr.DataArray:
-        """The probability of a value above `level` (below it, for minima).
+        """The probability of a value above a level (below it, for minima).
 
-        `level` is one or more numbers, along the dimension `level`, or one map on `where`, such
-        as `model.return_level(where, 100)`.
+        Parameters
+        ----------
+        where : Grid or DataFrame
+            Pixels, or points with `lon` and `lat` and the covariates.
+        level : float, list of float or DataArray
+            One or more numbers, or one map on `where`, such as `return_level(where, 100)`.
+        given : DataFrame, Area, Cells or a list of them, optional
+            What is known of the event.
+        seed, covariates, uncertainty, draws, threads, chunks, progress
+            See `Model`.
+
+        Returns
+        -------
+        DataArray
+            Along the dimension `level`, for a list.
+
+        Examples
+        --------
+        >>> from geoextremes import BrownResnick, Grid
+        >>> model = Model(BrownResnick(30, 1), 30, 8, 0.1, crs=32632)
+        >>> grid = Grid.from_bounds((8.0, 47.0, 8.4, 47.3), 0.1)
+        >>> round(float(model.exceedance(grid, 30)[0, 0]), 3)
+        0.632
         """
         by_place = isinstance(level, xr.DataArray) and (is_raster(level) or "point" in level.dims)
         wanted = None if by_place else _several("level", level, -np.inf, np.inf)
-        request = Request.make(self, where, given, seed, covariates, threads, chunks, progress)
-        request = request.with_uncertainty(uncertainty, _variants(request))
+        question = ask(
+            self._components,
+            where,
+            given,
+            seed,
+            uncertainty=uncertainty,
+            covariates=covariates,
+            threads=threads,
+            chunks=chunks,
+            progress=progress,
+        )
         if isinstance(level, xr.DataArray) and by_place:
-            request = replace(request, targets=request.targets.adding(LEVEL, level))
-        values, attrs = tail_maps(request, wanted, draws)
-        side = "below" if self._margins.minima else "above"
-        attrs |= {"long_name": f"{_kind(request)} probability {side} the level", "units": "1"}
+            places = question.targets.places.adding(LEVEL, level)
+            question = replace(question, targets=replace(question.targets, places=places))
+        values, attrs = tail_maps(question, wanted, draws)
+        side = "below" if question.model.margins.minima else "above"
+        attrs |= {"long_name": f"{question.kind} probability {side} the level", "units": "1"}
         if wanted is None:
-            return request.label(values[0], {}, "probability", attrs)
+            return question.label(values[0], {}, "probability", attrs)
         axes = {"level": ("level", wanted, {"units": self.units} if self.units else {})}
-        return _as_asked(request.label(values, axes, "probability", attrs), level)
+        return _as_asked(question.label(values, axes, "probability", attrs), level)
 
     def return_level(
         self,
@@ -234,30 +298,61 @@ class Model:
         chunks: int | None = None,
         progress: bool = False,
     ) -> xr.DataArray:
-        """The level passed once in `period` years on average, along the dimension `period`.
+        """The level passed once in `period` years on average.
 
         With `uncertainty` it is the level that is passed with probability 1/period on average
-        over the drawn parameters. With `confidence`, such as 0.95, the result holds the two ends
-        of the level's confidence interval instead, along a further dimension `quantile`.
+        over the drawn parameters.
+
+        Parameters
+        ----------
+        where : Grid or DataFrame
+            Pixels, or points with `lon` and `lat` and the covariates.
+        period : float or list of float
+            In years, above 1.
+        confidence : float, optional
+            Such as 0.95, for the two ends of the level's confidence interval instead.
+        covariates, uncertainty, seed, chunks, progress
+            See `Model`.
+
+        Returns
+        -------
+        DataArray
+            Along the dimension `period`, for a list, and `quantile`, with `confidence`.
+
+        Examples
+        --------
+        >>> from geoextremes import BrownResnick, Grid
+        >>> model = Model(BrownResnick(30, 1), 30, 8, 0.1, crs=32632)
+        >>> grid = Grid.from_bounds((8.0, 47.0, 8.4, 47.3), 0.1)
+        >>> round(float(model.return_level(grid, 100)[0, 0]), 1)
+        76.7
         """
         years = _several("period", period, 1, 1e12)
-        request = Request.make(self, where, None, seed, covariates, None, chunks, progress)
+        ends = None if confidence is None else _interval("confidence", confidence)
+        uncertainty = uncertainty or ends is not None
+        question = ask(
+            self._components,
+            where,
+            None,
+            seed,
+            covariates=covariates,
+            uncertainty=uncertainty,
+            chunks=chunks,
+            progress=progress,
+        )
         axes = {"period": ("period", years, {"long_name": "return period", "units": "year"})}
-        if confidence is None:
-            request = request.with_uncertainty(uncertainty, _UNCONDITIONAL_VARIANTS)
-            values, attrs = level_maps(request, 1 / years, None)
+        if ends is None:
+            values, attrs = level_maps(question, 1 / years, None)
         else:
-            ends = _interval("confidence", confidence)
-            request = request.with_uncertainty(uncertainty or True, _UNCONDITIONAL_VARIANTS)
-            values, attrs = bound_maps(request, 1 / years, ends)
+            values, attrs = bound_maps(question, 1 / years, ends)
             axes["quantile"] = ("quantile", ends, {"long_name": "confidence bound", "units": "1"})
-        attrs["long_name"] = f"return level of block {self._extremes}"
-        return _as_asked(request.label(values, axes, "value", attrs), period)
+        attrs["long_name"] = f"return level of block {question.model.extremes}"
+        return _as_asked(question.label(values, axes, "value", attrs), period)
 
     def anomaly(
         self,
         where: Where,
-        given: Any,
+        given: Given,
         seed: Seed = None,
         *,
         covariates: Covariates = None,
@@ -266,19 +361,43 @@ class Model:
         chunks: int | None = None,
         progress: bool = False,
     ) -> xr.DataArray:
-        """The conditional median less the unconditional one: how unusual the event was."""
-        request = Request.make(self, where, given, seed, covariates, threads, chunks, progress)
-        if not request.conditional:
+        """How unusual an event was.
+
+        Parameters
+        ----------
+        where : Grid or DataFrame
+            Pixels, or points with `lon` and `lat` and the covariates.
+        given : DataFrame, Area, Cells or a list of them
+            What is known of the event.
+        seed, covariates, draws, threads, chunks, progress
+            See `Model`.
+
+        Returns
+        -------
+        DataArray
+            The conditional median less the unconditional one.
+        """
+        question = ask(
+            self._components,
+            where,
+            given,
+            seed,
+            covariates=covariates,
+            threads=threads,
+            chunks=chunks,
+            progress=progress,
+        )
+        if not question.conditions:
             raise InputError("An anomaly is that of an event. Give it with given= (--year).")
-        conditional, attrs = level_maps(request, np.array([0.5]), draws)
-        usual, _ = level_maps(request.unconditional(), np.array([0.5]), None)
+        conditional, attrs = level_maps(question, np.array([0.5]), draws)
+        usual, _ = level_maps(question.unconditional(), np.array([0.5]), None)
         attrs["long_name"] = "conditional less unconditional median"
-        return request.label((conditional - usual)[0], {}, "anomaly", attrs)
+        return question.label((conditional - usual)[0], {}, "anomaly", attrs)
 
     def interval_ratio(
         self,
         where: Where,
-        given: Any = None,
+        given: Given = None,
         seed: Seed = None,
         *,
         coverage: float = 0.95,
@@ -289,49 +408,84 @@ class Model:
         chunks: int | None = None,
         progress: bool = False,
     ) -> xr.DataArray:
-        """The width of the central interval with parameter uncertainty over that without.
+        """How much parameter uncertainty widens the central interval.
 
-        It is 1 at a given station, where both intervals are a point.
+        Parameters
+        ----------
+        where : Grid or DataFrame
+            Pixels, or points with `lon` and `lat` and the covariates.
+        given : DataFrame, Area, Cells or a list of them, optional
+            What is known of the event.
+        coverage : float
+            The probability inside the interval.
+        seed, covariates, uncertainty, draws, threads, chunks, progress
+            See `Model`.
+
+        Returns
+        -------
+        DataArray
+            The width with it over that without; 1 at a given station, where both are a point.
         """
         ends = _interval("coverage", coverage)
-        request = Request.make(self, where, given, seed, covariates, threads, chunks, progress)
-        uncertain = request.with_uncertainty(uncertainty or True, _variants(request))
-        wide, attrs = level_maps(uncertain, ends, draws)
-        plain, _ = level_maps(request, ends, draws)
+        question = ask(
+            self._components,
+            where,
+            given,
+            seed,
+            uncertainty=uncertainty or True,
+            covariates=covariates,
+            threads=threads,
+            chunks=chunks,
+            progress=progress,
+        )
+        wide, attrs = level_maps(question, ends, draws)
+        plain, _ = level_maps(question.at_estimates(), ends, draws)
         point = plain[0] == plain[1]
         ratio = (abs(wide[0] - wide[1]) + point) / (abs(plain[0] - plain[1]) + point)
         name = f"width of the {100 * coverage:g}% interval, with over without parameter uncertainty"
-        return uncertain.label(ratio, {}, "ratio", attrs | {"long_name": name, "units": "1"})
+        return question.label(ratio, {}, "ratio", attrs | {"long_name": name, "units": "1"})
 
     def save(self, path: PathLike) -> None:
-        """Write the model as JSON, which `load` reads in this and every later version."""
-        storage.write(self, path)
+        """Write the model as JSON, which `load` reads in this and every later version.
+
+        Parameters
+        ----------
+        path : str or Path
+
+        Returns
+        -------
+        None
+        """
+        storage.write(self._components, path)
 
     def __repr__(self) -> str:
-        return f"<Model: {self._description}; CRS {self.crs.name}>"
-
-    def _event(self, given: pd.DataFrame, constants: Covariates = None) -> Event:
-        stations = self._stations
-        return read_event(given, self._margins, self.crs, self.units, stations, constants or {})
-
-    def _tail(self, q: Floats) -> Floats:
-        """The probability on the extreme side of each quantile."""
-        return q if self._margins.minima else 1 - q
-
-    @property
-    def _extremes(self) -> str:
-        return "minima" if self._margins.minima else "maxima"
-
-    @property
-    def _description(self) -> str:
-        trends = ", ".join(f"{name} ~ {text}" for name, text in self._margins.formulas.items())
-        process = re.sub(r"\d+\.\d{6,}", lambda long: f"{float(long[0]):.5g}", repr(self.process))
-        return f"GEV {trends}" if self.process is None else f"{process} with GEV {trends}"
+        return f"<Model: {self._components.description}; CRS {self.crs.name}>"
 
 
 def load(path: PathLike) -> Model:
-    """Read a model that `Model.save` or `geoextremes fit` wrote."""
-    return Model._fitted(*storage.read(path))
+    """Read a model that `Model.save` or `geoextremes fit` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    Model
+    """
+    return model_from(storage.read(path))
+
+
+def model_from(components: Components) -> Model:
+    """The Model that answers for these components."""
+    model = Model.__new__(Model)
+    model._components = components
+    return model
+
+
+def components_of(model: Model) -> Components:
+    """What a Model is made of, for the layers above."""
+    return model._components
 
 
 def _several(name: str, value: ArrayLike, low: float, high: float) -> Floats:
@@ -352,11 +506,3 @@ def _interval(name: str, probability: float) -> Floats:
 def _as_asked(result: xr.DataArray, asked: ArrayLike) -> xr.DataArray:
     """One number gives one map, as in xarray's own `quantile`."""
     return result if np.ndim(asked) else result[0]
-
-
-def _kind(request: Request) -> str:
-    return "conditional" if request.conditional else "unconditional"
-
-
-def _variants(request: Request) -> int:
-    return _CONDITIONAL_VARIANTS if request.conditional else _UNCONDITIONAL_VARIANTS

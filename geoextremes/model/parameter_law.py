@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from geoextremes._errors import InputError, listing
-from geoextremes.margins.trends import TrendSurfaces
-from geoextremes.processes.parameters import limits, link, parameters_of, unlink, with_parameters
+from geoextremes.margins.protocol import Margins
+from geoextremes.processes.parameters import Parameter
+from geoextremes.processes.protocol import Process
 
 _MOST_TRIES = 20
 
 
 @dataclass(frozen=True)
 class ParameterLaw:
-    """A normal law around the estimates, on the scales of `parameters.link`.
+    """A normal law around the estimates, on the scales of `Parameter.link`.
 
     Its covariance is rootᵀ root. The root is stored because coefficients on raw covariates
     are correlated so strongly that their covariance cannot be factorised again.
@@ -32,34 +33,37 @@ class ParameterLaw:
         )
 
     def draw(
-        self, process: Any, margins: TrendSurfaces, n: int, rng: np.random.Generator
-    ) -> list[tuple[Any, TrendSurfaces]]:
+        self, process: Process | None, margins: Margins, n: int, rng: np.random.Generator
+    ) -> list[tuple[Process | None, Margins]]:
         """`n` models around the given one, in opposite pairs so that few draws are centred.
 
         A parameter that passes its bound stays on it, as its estimator would; a draw that is
         no model at all is made again. The first draws do not depend on `n`.
         """
-        centre = parameters_of(process) | margins.coefficients
+        centre = dict(process.parameters) if process else {}
+        centre |= {name: Parameter(value) for name, value in margins.coefficients.items()}
         if strange := [name for name in self.names if name not in centre]:
             raise InputError(
                 f"The model's uncertainty names parameters that it lacks: {listing(strange)}. "
                 "Fit and save it again."
             )
-        linked = np.array([link(name, centre[name]) for name in self.names])
-        bounds = np.array([limits(name, process) for name in self.names]).reshape(-1, 2)
+        parameters = [centre[name] for name in self.names]
+        linked = np.array([own.link(own.value) for own in parameters])
         root = np.reshape(self.root, (len(self.root), len(self.names)))
 
-        models: list[tuple[Any, TrendSurfaces]] = []
+        models: list[tuple[Process | None, Margins]] = []
         for _ in range(_MOST_TRIES * (n + 1)):
             if len(models) >= n:
                 return models[:n]
             error = rng.standard_normal(len(root)) @ root
             for moved in (linked + error, linked - error):
-                clipped = np.clip(list(map(unlink, self.names, moved)), *bounds.T)
-                values = dict(zip(self.names, clipped, strict=True))
+                values = {
+                    name: min(max(own.unlink(value), own.low), own.high)
+                    for name, own, value in zip(self.names, parameters, moved, strict=True)
+                }
                 with suppress(InputError):
-                    drawn = with_parameters(process, values), margins.with_coefficients(values)
-                    models.append(drawn)
+                    drawn = process.with_parameters(values) if process else None
+                    models.append((drawn, margins.draw(values, rng)))
         raise InputError(
             "The parameters are too uncertain to draw valid models from. Fit a simpler model."
         )

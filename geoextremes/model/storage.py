@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,27 +12,26 @@ from pyproj.exceptions import ProjError
 from geoextremes import __version__
 from geoextremes._errors import InputError
 from geoextremes._files import PathLike, replacing
-from geoextremes.margins.trends import TrendSurfaces
+from geoextremes.geo.crs import projected_crs
+from geoextremes.margins.registry import margins_from_dict, margins_to_dict
+from geoextremes.model.components import Components, station_table
 from geoextremes.model.parameter_law import ParameterLaw
-from geoextremes.processes import registry
-
-if TYPE_CHECKING:
-    from geoextremes.model.model import Model
+from geoextremes.processes.registry import process_from_dict, process_to_dict
 
 FORMAT = "geoextremes-model"
 VERSION = 1
 MOST_BYTES = 100_000_000
 
 
-def write(model: "Model", path: PathLike) -> None:
+def write(model: Components, path: PathLike) -> None:
     """Save a model."""
-    law, stations = model._parameter_law, model._stations
+    law, stations = model.parameter_law, model.stations
     content = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": f"geoextremes {__version__}",
-        "process": None if model.process is None else registry.to_dict(model.process),
-        "margins": model._margins.to_dict(),
+        "process": None if model.process is None else process_to_dict(model.process),
+        "margins": margins_to_dict(model.margins),
         "units": model.units,
         "crs": model.crs.to_wkt(),
         "stations": None if stations is None else stations.to_dict("list"),
@@ -43,20 +42,21 @@ def write(model: "Model", path: PathLike) -> None:
         draft.write_text(text + "\n", encoding="utf-8")
 
 
-def read(path: PathLike) -> tuple[Any, ...]:
-    """The arguments of `Model._fitted` that a file holds."""
+def read(path: PathLike) -> Components:
+    """The model that a file holds."""
     content = _content(path)
     try:
         process, law = content["process"], content["parameter_law"]
-        margins = TrendSurfaces.from_dict(content["margins"])
+        margins = margins_from_dict(content["margins"])
         if not isinstance(content["units"], str | None):
             raise TypeError("units is not text")
-        return (
-            None if process is None else registry.from_dict(process),
+        stations = content["stations"]
+        return Components(
+            None if process is None else process_from_dict(process),
             margins,
-            CRS.from_wkt(content["crs"]),
+            projected_crs(CRS.from_wkt(content["crs"])),
             content["units"],
-            None if content["stations"] is None else _stations(content["stations"]),
+            None if stations is None else station_table(_stations(stations), margins),
             None if law is None else ParameterLaw.from_dict(law),
         )
     except KeyError as error:

@@ -1,159 +1,147 @@
-"""Where a result is wanted, a Grid or a table of points, cut into parts and labelled again."""
+"""Where a result is wanted, with every covariate that the margins need there."""
 
-import itertools
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-import xarray as xr
-from pyproj import CRS
+from scipy.spatial import KDTree
 
-from geoextremes._errors import InputError
+from geoextremes._checks import check_number
+from geoextremes._errors import InputError, listing, warn
 from geoextremes._types import Bools, Floats
-from geoextremes.geo.crs import DEGREES, covariate, locate, name_rows, numbers, project
-from geoextremes.geo.georeference import georeferenced
-from geoextremes.geo.grid import Grid
-from geoextremes.io.streaming import Index, cuts
+from geoextremes.geo.crs import numbers
+from geoextremes.margins.protocol import Margins
+from geoextremes.model.components import Components
+from geoextremes.model.event import Event
+from geoextremes.model.places import Places
+from geoextremes.model.sites import SiteReader, Sites
 
-_SURVEY_SIDE = 128
+Covariates: TypeAlias = Mapping[str, float] | None
 
-
-@dataclass(frozen=True, eq=False)
-class Tile:
-    """Some pixels of a grid. Each layer comes with the slices still to be read from it."""
-
-    crs: CRS
-    y: Floats
-    x: Floats
-    layers: Mapping[str, tuple[Any, Index]]
-
-    def read(self, crs: CRS) -> tuple[Bools, dict[str, Floats]]:
-        """Which pixels are valid, and their coordinates and covariates in row-major order."""
-        layers = {name: layer[index] for name, (layer, index) in self.layers.items()}
-        valid = np.ones((len(self.y), len(self.x)), bool)
-        for values in layers.values():
-            valid &= np.isfinite(values)
-        rows, columns = np.nonzero(valid)
-        place = project(self.x[columns], self.y[rows], self.crs, crs)
-        return valid, {name: values[valid].astype(float) for name, values in layers.items()} | place
+_OF_PLACE = ("x", "y", "lon", "lat", "altitude")
+# How far past the stations a covariate may go without a warning, as a share of their range.
+_TOLERATED_REACH = 0.25
+_FAR_KM = 500
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """Some rows of a located table of points."""
+class Targets:
+    """`places` cuts the targets into parts and labels a result; `reader` turns a part into sites.
 
-    columns: Mapping[str, Floats]
+    Only the reader and a part are sent to a worker.
+    """
 
-    def read(self, crs: CRS) -> tuple[Bools, dict[str, Floats]]:
-        return np.ones(len(self.columns["x"]), bool), dict(self.columns)
+    places: Places
+    reader: SiteReader
 
-
-class Pixels:
-    """A Grid as targets."""
-
-    dims: tuple[str, ...] = ("y", "x")
-    noun = "pixels"
-    remedy = (
-        "Make the grid from a DEM (Grid.from_raster, --dem) or add a layer "
-        "(grid.with_layers, --layer)"
-    )
-
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
-        self.shape: tuple[int, ...] = grid.shape
-        self.names = {"x", "y", "lon", "lat", *grid.layers}
-        self._y, self._x = grid.y, grid.x
-
-    def require(self, name: str) -> None:
-        """Pixels without a covariate are masked, so there is nothing to check."""
-
-    def adding(self, name: str, values: xr.DataArray) -> "Pixels":
-        return Pixels(self.grid.with_layers(**{name: values}))
-
-    def part(self, index: Index = (slice(None), slice(None))) -> Tile:
-        # A tile sent to a worker carries its own share of an array, or the name of a file.
-        layers = {
-            name: (layer[index], ()) if isinstance(layer, np.ndarray) else (layer, index)
-            for name, layer in self.grid._layers.items()
-        }
-        return Tile(self.grid.crs, self._y[index[0]], self._x[index[1]], layers)
-
-    def survey(self) -> Tile:
-        """An even sample that is quick to read."""
-        return self.part(tuple(slice(None, None, -(-n // _SURVEY_SIDE)) for n in self.shape))
-
-    def label(self, data: xr.DataArray) -> xr.DataArray:
-        return georeferenced(data, self.grid.crs, self.grid.transform)
+    def read(self) -> tuple[Bools, Sites, int]:
+        """As `SiteReader.read`, for all the places at once."""
+        return self.reader.read(self.places.part())
 
 
-class Points:
-    """The rows of a DataFrame as targets."""
-
-    dims: tuple[str, ...] = ("point",)
-    noun = "points"
-    remedy = "Add it as a column of the points"
-
-    def __init__(self, located: pd.DataFrame) -> None:
-        self.table = located
-        self.shape: tuple[int, ...] = (len(located),)
-        self.names = set(located.columns)
-        self._columns = {name: numbers(located, name) for name in ("x", "y", "lon", "lat")}
-
-    def require(self, name: str) -> None:
-        """Check a covariate, and hand it out with each part from now on."""
-        self._columns[name] = covariate(self.table, name)
-        if np.any(lacking := pd.isna(self._columns[name])):
-            raise InputError(
-                f"The covariate {name} is missing for {name_rows(self.table, lacking)} of the "
-                "points. Fill it in, or drop these rows."
-            )
-
-    def adding(self, name: str, values: xr.DataArray) -> "Points":
-        if values.size != len(self.table):
-            raise InputError(f"Give one {name} for each of the {len(self.table)} points.")
-        points = Points(self.table.assign(**{name: values.values.ravel()}))
-        for required in (*self._columns, name):
-            points.require(required)
-        return points
-
-    def part(self, index: Index = (slice(None),)) -> Rows:
-        return Rows({name: values[index] for name, values in self._columns.items()})
-
-    def survey(self) -> Rows:
-        return self.part()
-
-    def label(self, data: xr.DataArray) -> xr.DataArray:
-        names = self.table.get("station", self.table.index)
-        degrees = {name: ("point", self._columns[name], DEGREES[name]) for name in DEGREES}
-        return data.assign_coords({"point": names.to_numpy(), **degrees})
+def resolve_targets(
+    places: Places, model: Components, constants: Mapping[str, float], event: Event | None
+) -> Targets:
+    """Find each covariate, and warn of places that the model is not made for."""
+    margins, stations = model.margins, model.stations
+    constants = _complete_constants(constants, margins, places, event, stations)
+    reader = SiteReader(model.crs, margins, constants, event)
+    _, sample, _ = reader.read(places.survey())
+    _warn_of_extrapolation(sample, margins, stations, places.noun)
+    if event is not None:
+        _warn_of_distance(sample, event.coordinates, places.noun)
+    elif stations is not None:
+        _warn_of_distance(sample, stations[["x", "y"]].to_numpy(float), places.noun)
+    return Targets(places, reader)
 
 
-Targets = Pixels | Points
-Part = Tile | Rows
-
-
-def as_targets(where: Any, crs: CRS) -> Targets:
-    """The `where` argument of a Model."""
-    if isinstance(where, Grid):
-        return Pixels(where)
-    if not isinstance(where, pd.DataFrame):
+def check_constants(covariates: Covariates, margins: Margins) -> dict[str, float]:
+    """The `covariates` argument of a Model."""
+    if covariates is None:
+        return {}
+    if not isinstance(covariates, Mapping):
+        raise InputError("covariates must map names to numbers, such as {'year': 2050}.")
+    allowed = [name for name in margins.covariates if name not in _OF_PLACE[:4]]
+    if unknown := [name for name in covariates if name not in allowed]:
         raise InputError(
-            f"where must be a Grid or a DataFrame of points; got {type(where).__name__}. See "
-            "Grid.from_raster for a file, and Grid.like for a DataArray."
+            f"covariates sets {listing(unknown)}, but the model's formulas leave only these to "
+            f"set: {listing(allowed) or 'none'}. Fit with it in a formula, or leave it out."
         )
-    if where.empty:
-        raise InputError("The table of points has no rows. Give at least one point.")
-    return Points(locate(where, crs))
+    return {name: check_number(f"The covariate {name}", v) for name, v in covariates.items()}
 
 
-def indices(shape: tuple[int, ...], step: int) -> Iterator[Index]:
-    """The blocks of an array, in row-major order."""
-    axes = [cuts(length, step) for length in shape]
-    return itertools.product(*axes)
+def _complete_constants(
+    constants: Mapping[str, float],
+    margins: Margins,
+    places: Places,
+    event: Event | None,
+    stations: pd.DataFrame | None,
+) -> dict[str, float]:
+    """Add the event's own year or warming index to what the caller set; refuse what is lacking."""
+    complete = dict(constants)
+    for name in margins.covariates:
+        if name in constants:
+            continue
+        of_place = name in _OF_PLACE or (stations is not None and name in stations)
+        if name in places.names:
+            places.require(name)
+        elif event is not None and not of_place and len(set(event.columns[name])) == 1:
+            complete[name] = event.columns[name][0]
+        else:
+            raise InputError(
+                f"The model needs the covariate {name}, which the {places.noun} lack. "
+                f"{places.remedy}, or give one value for all with covariates={{'{name}': ...}} "
+                f"(--covariate {name}=...)."
+            )
+    return complete
 
 
-def size(targets: Targets) -> int:
-    return math.prod(targets.shape)
+def _warn_of_extrapolation(
+    sites: Sites, margins: Margins, stations: pd.DataFrame | None, noun: str
+) -> None:
+    """Say where the trend surfaces are used far outside the range on which they were fitted."""
+    if stations is None or not len(sites):
+        return
+    beyond, cases = np.zeros(len(sites), bool), []
+    for name in (name for name in margins.covariates if name in stations.select_dtypes(float)):
+        fitted, used = numbers(stations, name), sites.columns[name]
+        low, high = np.nanmin(fitted), np.nanmax(fitted)
+        far = np.maximum(low - used, used - high) > _TOLERATED_REACH * (high - low)
+        if far.any():
+            beyond |= far
+            cases.append(
+                f"{name} spans {used.min():.4g} to {used.max():.4g}, the stations "
+                f"{low:.4g} to {high:.4g}"
+            )
+    if cases:
+        warn(
+            f"The trend surfaces are extrapolated at {_share(beyond.mean())} of the {noun}: "
+            f"{'; '.join(cases)}. Trust the result near the stations only."
+        )
+
+
+def _warn_of_distance(sites: Sites, stations: Floats, noun: str) -> None:
+    """Targets in another part of the world usually mean a wrong file or CRS."""
+    if not len(sites):
+        return
+    gap = KDTree(stations).query(sites.coordinates)[0].min()
+    if gap > max(_FAR_KM, np.ptp(stations, axis=0).max()):
+        warn(
+            f"The {noun} lie {gap:,.0f} km or more from every station. Check that they are the "
+            "right ones, and their CRS."
+        )
+
+
+def warn_of_nodata(lost: int, kept: int, noun: str) -> None:
+    """Say that the trend surfaces give no distribution at some targets."""
+    if lost:
+        warn(
+            f"The GEV scale is negative or undefined at {_share(lost / (lost + kept))} of the "
+            f"{noun}, which are nodata. Stay nearer the stations, or fit with scale_link='log'."
+        )
+
+
+def _share(fraction: float) -> str:
+    return f"{fraction:.0%}" if fraction >= 0.01 else "under 1%"

@@ -18,7 +18,7 @@ from geoextremes._errors import GeoExtremesWarning, InputError, warn
 from geoextremes._files import PathLike, replacing
 from geoextremes._runtime import resolve_seed, resolve_threads
 from geoextremes._types import Seed
-from geoextremes.fitting.result import Fit, check_fit
+from geoextremes.fitting.result import Fit, record_of
 from geoextremes.fitting.sample import rank_probabilities
 from geoextremes.plot import _diagnostics as draw
 
@@ -82,9 +82,9 @@ def report(
     cases, neighbours
         As in `diagnostics.cross_validate`; no cases leaves the validation out.
     """
-    check_fit(fit)
-    if year is not None and year not in fit._sample.years:
-        first, *_, last = fit._sample.years
+    record_of(fit)
+    if year is not None and year not in record_of(fit).sample.years:
+        first, *_, last = record_of(fit).sample.years
         raise InputError(f"No station has a value in {year}. The fit runs from {first} to {last}.")
     most = None if neighbours is None else check_count("neighbours", neighbours)
     run = {"seed": resolve_seed(seed), "threads": resolve_threads(threads)}
@@ -116,10 +116,13 @@ class _Sections:
 
     def model(self) -> list[str]:
         intervals = self.fit.confint().rename_axis("parameter").reset_index()
-        return [self.fit._repr_html_(), _details("95% confidence intervals", intervals)]
+        return [
+            f"<pre>{escape(self.fit.summary())}</pre>",
+            _details("95% confidence intervals", intervals),
+        ]
 
     def pairs(self) -> list[str]:
-        least = max(3, min(10, len(self.fit._sample.years) // 2))
+        least = max(3, min(10, len(record_of(self.fit).sample.years) // 2))
         thetas = diagnostics.extremal_coefficients(self.fit, min_years=least)
         shared = diagnostics.concurrence(self.fit, min_years=least)
         return [
@@ -164,7 +167,7 @@ class _Sections:
         ]
 
     def storms(self) -> list[str]:
-        sample, model = self.fit._sample, self.fit.model
+        sample, model = record_of(self.fit).sample, self.fit.model
         rows = sample.table[sample.table["year"] == self.year]
         result = diagnostics.storms(model, rows.drop(columns=["x", "y"]), n=1000, **self.run)
         facts = {key: value for key, value in result.counts.attrs.items() if key != "seed"}
@@ -210,9 +213,9 @@ def _section(name: str, make: Callable[[], list[str]]) -> str:
 
 
 def _extreme_year(fit: Fit) -> Any:
-    ranks = pd.DataFrame(rank_probabilities(fit._sample.values, fit._trends.template.minima))
+    ranks = pd.DataFrame(rank_probabilities(record_of(fit).sample.values, record_of(fit).minima))
     well_observed = ranks.count() >= ranks.count().max() / 2
-    return fit._sample.years[ranks.mean()[well_observed].idxmax()]
+    return record_of(fit).sample.years[ranks.mean()[well_observed].idxmax()]
 
 
 def _text(text: str) -> str:

@@ -16,6 +16,7 @@ class Correlation(NamedTuple):
 
     complement: Callable[[Floats, float], Floats]
     most_smooth: float
+    formula: str
 
 
 def _powered_exponential(x: Floats, smooth: float) -> Floats:
@@ -46,10 +47,12 @@ def _bessel(x: Floats, smooth: float) -> Floats:
 
 
 CORRELATIONS = {
-    "powered-exponential": Correlation(_powered_exponential, 2.0),
-    "whittle-matern": Correlation(_whittle_matern, 50.0),
-    "cauchy": Correlation(_cauchy, math.inf),
-    "bessel": Correlation(_bessel, 50.0),
+    "powered-exponential": Correlation(_powered_exponential, 2.0, "exp(−(h/range)^smooth)"),
+    "whittle-matern": Correlation(
+        _whittle_matern, 50.0, "2^(1−smooth) / Γ(smooth) × (h/range)^smooth × K_smooth(h/range)"
+    ),
+    "cauchy": Correlation(_cauchy, math.inf, "(1 + (h/range)²)^−smooth"),
+    "bessel": Correlation(_bessel, 50.0, "Γ(smooth + 1) × (2 range/h)^smooth × J_smooth(h/range)"),
 }
 
 

@@ -52,7 +52,7 @@ class Marma(MaxLinearProcess):
     error: float = 1e-12
     tolerance: float = 0.0
 
-    _name: ClassVar[str] = "marma"
+    name: ClassVar[str] = "marma"
     _site_word: ClassVar[str] = "times"
 
     def __post_init__(self) -> None:

@@ -45,7 +45,7 @@ class MaxLinear(MaxLinearProcess):
     factors: Any = None
     tolerance: float = 0.0
 
-    _name: ClassVar[str] = "max-linear"
+    name: ClassVar[str] = "max-linear"
     _site_word: ClassVar[str] = "rows"
 
     def __post_init__(self) -> None:

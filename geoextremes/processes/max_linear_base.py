@@ -12,8 +12,9 @@ from geoextremes._checks import as_floats, check_choice, check_number
 from geoextremes._errors import InputError, SiteError, listing
 from geoextremes._runtime import resolve_threads
 from geoextremes._types import Floats, Ints
-from geoextremes.processes.base import Observations, Process
-from geoextremes.sampling.areal.functionals import Functional
+from geoextremes.processes.base import MaxStable
+from geoextremes.processes.protocol import Observations, PartitionDraws
+from geoextremes.sampling.areal.functionals import Condition
 from geoextremes.sampling.areal.ratio_chain import max_linear_sampler
 from geoextremes.sampling.contracts import FieldSampler
 from geoextremes.sampling.max_linear.factors import FactorLaw, FrechetLaw, Loadings
@@ -31,7 +32,7 @@ from geoextremes.sampling.sites import as_levels
 CDF_DRAWS = 10_000
 
 
-class MaxLinearProcess(Process):
+class MaxLinearProcess(MaxStable):
     """X(s) = max over j of a(s, j) Z(j), with independent factors Z (Wang and Stoev 2011)."""
 
     tolerance: float
@@ -57,6 +58,16 @@ class MaxLinearProcess(Process):
 
         It is a closed form. With a `tolerance`, a conditional probability averages 10,000 draws
         from a fixed seed, and has a standard error of at most about 0.005.
+
+        Parameters
+        ----------
+        sites : array of shape (m,)
+        levels : number, or array of shape (m,)
+        given : (sites, values), optional
+
+        Returns
+        -------
+        float
         """
         placed = self._sites(sites)
         bounds = as_levels(levels, len(placed))
@@ -71,6 +82,10 @@ class MaxLinearProcess(Process):
     def decompose(self, sites: ArrayLike, values: ArrayLike) -> Decomposition:
         """Find which factors can have given the sites exactly these values.
 
+        Parameters
+        ----------
+        sites, values : arrays of shape (k,)
+
         Returns
         -------
         Decomposition
@@ -80,11 +95,11 @@ class MaxLinearProcess(Process):
         with self._naming(observed):
             return Decomposition(self._loadings(observed), checked, self._law, self._remedy)
 
-    def _partitions(
-        self, coordinates: Any, values: Any, n: int, method: str, seed: int, threads: int
-    ) -> Any:
+    def partition_draws(
+        self, given: Observations, n: int, method: str, seed: int, threads: int
+    ) -> PartitionDraws:
         check_choice("method", method, ["auto"])
-        observed, checked = self._observed(coordinates, values)
+        observed, checked = self._observed(*given)
         with self._naming(observed):
             return self._hits(self._loadings(observed), checked, n, seed, threads)
 
@@ -138,7 +153,7 @@ class MaxLinearProcess(Process):
         return MaxLinearFields(targets, self._law, hits, pins, seed)
 
     def _functional_sampler(
-        self, sites: Any, n: int, functional: Functional, seed: int, threads: int
+        self, sites: Any, n: int, functional: Condition, seed: int, threads: int
     ) -> FieldSampler:
         law = self._law
         if not isinstance(law, FrechetLaw):

@@ -1,31 +1,33 @@
-"""The families that a model can hold, by name and as JSON data."""
+"""The families that a model can hold, by name. A new family adds one line."""
 
-import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 from geoextremes._checks import check_choice
-from geoextremes._errors import InputError
-from geoextremes.processes.base import Process
+from geoextremes.processes.base import SpatialProcess
 from geoextremes.processes.families import BrownResnick, ExtremalT, GeometricGaussian, Schlather
+from geoextremes.processes.protocol import Process
 from geoextremes.processes.smith import DiscreteSmith, Smith
 
-FAMILIES: dict[str, Any] = {
-    family._name: family
-    for family in (BrownResnick, Schlather, ExtremalT, GeometricGaussian, Smith, DiscreteSmith)
+FAMILIES: dict[str, type[Process]] = {
+    family.name: family
+    for family in (BrownResnick, Schlather, ExtremalT, Smith, GeometricGaussian, DiscreteSmith)
 }
 
 
-def to_dict(process: Process) -> dict[str, Any]:
-    """The family's name and every argument of its constructor."""
-    names = [field.name for field in dataclasses.fields(FAMILIES[process._name]) if field.init]
-    return {"family": process._name} | {name: getattr(process, name) for name in names}
+def family_to_fit(name: str) -> type[SpatialProcess]:
+    """The family of this name, among those that have a pair likelihood."""
+    fitted = {key: kind for key, kind in FAMILIES.items() if issubclass(kind, SpatialProcess)}
+    return fitted[check_choice("process", name, fitted)]
 
 
-def from_dict(data: dict[str, Any]) -> Any:
-    """The inverse of `to_dict`."""
-    parameters = dict(data)
-    name = check_choice("family", parameters.pop("family", None), FAMILIES)
-    try:
-        return FAMILIES[name](**parameters)
-    except TypeError as error:
-        raise InputError(f"These are not the parameters of a {name} process: {error}.") from None
+def process_to_dict(process: Process) -> dict[str, Any]:
+    """JSON data that name the family."""
+    return {"family": process.name} | process.to_dict()
+
+
+def process_from_dict(data: Mapping[str, Any]) -> Process:
+    """The inverse of `process_to_dict`."""
+    arguments = dict(data)
+    name = check_choice("family", arguments.pop("family", None), FAMILIES)
+    return FAMILIES[name].from_dict(arguments)

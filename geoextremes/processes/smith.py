@@ -1,9 +1,10 @@
 """The Smith model of Gaussian storms, and its max-linear version on a mesh."""
 
 import math
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +13,13 @@ from scipy import special
 from geoextremes._checks import as_floats, check_number
 from geoextremes._errors import InputError
 from geoextremes._types import Attrs, Floats
-from geoextremes.processes.base import Observations, SpatialProcess
+from geoextremes.processes.base import SpatialProcess, Storable
 from geoextremes.processes.correlations import PowerVariogram
+from geoextremes.processes.families import refuse_correlation
 from geoextremes.processes.max_linear import MaxLinear
 from geoextremes.processes.max_linear_base import MaxLinearProcess, check_tolerance
+from geoextremes.processes.parameters import FamilyOptions, Parameter
+from geoextremes.processes.protocol import Observations, PartitionDraws
 from geoextremes.sampling.contracts import FieldSampler, PointwiseLaw
 from geoextremes.sampling.max_linear.factors import Loadings
 from geoextremes.sampling.max_linear.maps import StormMaps
@@ -39,7 +43,7 @@ class Smith(SpatialProcess):
     Its extremal coefficient is θ(h) = 2Φ(√(hᵀΣ⁻¹h) / 2); a plain distance runs along the x axis.
     Unconditional fields are exact. Conditioning on stations is approximate: it uses a
     `DiscreteSmith` whose mesh and tolerance are 0.01, 0.05 or 0.15 in 1, 2 or 3 dimensions.
-    So does `partitions`, whose only method is "auto".
+    So does `partitions`, whose only method is "auto", and so does a conditional `cdf`.
 
     Parameters
     ----------
@@ -55,20 +59,52 @@ class Smith(SpatialProcess):
 
     covariance: Any
 
-    _name: ClassVar[str] = "smith"
+    name: ClassVar[str] = "smith"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "covariance", _as_covariance(self.covariance))
 
     def cdf(self, sites: ArrayLike, levels: ArrayLike, given: Observations | None = None) -> float:
-        """P(Z ≤ levels at all the sites); with `given`, that of the `DiscreteSmith` in use."""
         if given is None:
             return super().cdf(sites, levels)
         return self._discrete(sites).cdf(sites, levels, given)
 
     @property
-    def _spectral(self) -> Spectral:
+    def spectral(self) -> Spectral:
         return Spectral(PowerVariogram(2.0, 0.0))
+
+    @property
+    def formula(self) -> str:
+        return "storms shaped like a normal density with the covariance cov, in km²"
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        matrix = np.atleast_2d(self.covariance).tolist()
+        if len(matrix) == 1:
+            return {"cov": Parameter(matrix[0][0], log=True, length_power=2)}
+        return {
+            "cov11": Parameter(matrix[0][0], log=True, length_power=2),
+            "cov12": Parameter(matrix[0][1], step=math.sqrt(matrix[0][0] * matrix[1][1])),
+            "cov22": Parameter(matrix[1][1], log=True, length_power=2),
+        }
+
+    def with_parameters(self, values: Mapping[str, float]) -> Self:
+        new = {name: float(values.get(name, old.value)) for name, old in self.parameters.items()}
+        if "cov" in new:
+            return type(self)(new["cov"])
+        return type(self)([[new["cov11"], new["cov12"]], [new["cov12"], new["cov22"]]])
+
+    @classmethod
+    def template(cls, options: FamilyOptions) -> tuple[Self, list[str]]:
+        if options.correlation is not None:
+            refuse_correlation(cls)
+        if options.nugget:
+            raise InputError("A smith process has no nugget. Fit brown-resnick instead.")
+        anisotropy = options.anisotropy
+        if anisotropy is None:
+            anisotropy = "cov" not in options.fixed
+        process = cls(np.eye(2) if anisotropy else 1.0)
+        return process, list(process.parameters)
 
     def _isotropic(self, sites: Floats) -> Floats:
         return _whitened(sites, self.covariance) / math.sqrt(2)
@@ -81,24 +117,23 @@ class Smith(SpatialProcess):
         self, sites: Any, n: int, stations: Observations | None, seed: int, threads: int
     ) -> FieldSampler:
         if stations is not None:
-            return self._discrete(sites)._field_sampler(sites, n, stations, seed, threads)
+            return self._discrete(sites).field_sampler(sites, n, stations, seed, threads)
         placed = _whitened(as_sites(sites), self.covariance)
         return StormFields(Mesh(), placed, None, seed, {"method": "exact storm simulation"})
 
-    def _pointwise(
-        self, coordinates: Any, values: Any, seed: int, threads: int, draws: int | None = None
+    def pointwise_law(
+        self, given: Observations, seed: int, threads: int, draws: int | None = None
     ) -> PointwiseLaw:
-        return self._discrete(coordinates)._pointwise(coordinates, values, seed, threads, draws)
+        return self._discrete(given[0]).pointwise_law(given, seed, threads, draws)
 
-    def _partitions(
-        self, coordinates: Any, values: Any, n: int, method: str, seed: int, threads: int
-    ) -> Any:
-        discrete = self._discrete(coordinates)
-        return discrete._partitions(coordinates, values, n, method, seed, threads)
+    def partition_draws(
+        self, given: Observations, n: int, method: str, seed: int, threads: int
+    ) -> PartitionDraws:
+        return self._discrete(given[0]).partition_draws(given, n, method, seed, threads)
 
 
 @dataclass(frozen=True)
-class DiscreteSmith(MaxLinearProcess):
+class DiscreteSmith(Storable, MaxLinearProcess):
     """The Smith model with its storm centres on a square mesh: a max-linear model.
 
     The mesh is endless, and lies at (integers + 1/2) × `mesh` in the coordinates in which Σ is the
@@ -131,7 +166,7 @@ class DiscreteSmith(MaxLinearProcess):
     extent: Any = None
     tolerance: float = 0.0
 
-    _name: ClassVar[str] = "discrete-smith"
+    name: ClassVar[str] = "discrete-smith"
 
     def __post_init__(self) -> None:
         aim = (
@@ -155,7 +190,17 @@ class DiscreteSmith(MaxLinearProcess):
         )
 
     def extremal_coefficient(self, h: ArrayLike) -> Any:
-        """θ between the origin and h: distances along the x axis, or lags of shape (n, d)."""
+        """θ between the origin and h.
+
+        Parameters
+        ----------
+        h : number, or array of shape (n,) or (n, d)
+            Distances along the x axis, or lag vectors.
+
+        Returns
+        -------
+        number, or array of shape (n,)
+        """
         lags = as_floats("h", h)
         vectors = lags
         if lags.ndim != 2:
@@ -168,7 +213,16 @@ class DiscreteSmith(MaxLinearProcess):
         return np.reshape(theta, -1 if lags.ndim == 2 else lags.shape)[()]
 
     def to_max_linear(self, sites: ArrayLike) -> MaxLinear:
-        """The model at these sites, with a sparse column for each mesh point that they feel."""
+        """The model at these sites, with a sparse column for each mesh point that they feel.
+
+        Parameters
+        ----------
+        sites : array of shape (n,) or (n, d)
+
+        Returns
+        -------
+        MaxLinear
+        """
         return MaxLinear(self._mesh.coefficients(self._sites(sites))[0], tolerance=self.tolerance)
 
     @property
@@ -225,11 +279,23 @@ class DiscreteSmith(MaxLinearProcess):
             condition = self._condition(*self._observed(*stations, like=sites), n, seed, threads)
         return StormFields(self._mesh, placed, condition, seed, self._attrs(self._mesh, condition))
 
-    def _pointwise(
-        self, coordinates: Any, values: Any, seed: int, threads: int, draws: int | None = None
+    def pointwise_law(
+        self, given: Observations, seed: int, threads: int, draws: int | None = None
     ) -> PointwiseLaw:
+        """The law of one site at a time given the stations, with no field drawn.
+
+        Parameters
+        ----------
+        given : (coordinates, values)
+        seed, threads : int
+        draws : int, optional
+
+        Returns
+        -------
+        PointwiseLaw
+        """
         draws = draws or MAP_DRAWS
-        condition = self._condition(*self._observed(coordinates, values), draws, seed, threads)
+        condition = self._condition(*self._observed(*given), draws, seed, threads)
         mesh = Mesh(max(self.mesh, MAP_MESH), self.extent)
         attrs = self._attrs(mesh, condition) | {"draws": draws}
         return StormMaps(condition, mesh, self._sites, draws, attrs)

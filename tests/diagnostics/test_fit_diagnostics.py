@@ -47,7 +47,7 @@ def test_the_madogram_of_short_independent_records_is_unbiased():
 
 def test_student_concurrence_is_the_tau_of_simulated_pairs():
     g = np.array([0.01, 0.3, 1.0])
-    found = empirical.concurrence_probability(gx.Schlather(1, 1)._spectral, g)
+    found = empirical.concurrence_probability(gx.Schlather(1, 1).spectral, g)
     fields = [gx.Schlather(1, 1).simulate([0, h], 20000, seed=1) for h in (0.01005, 0.3567, 99)]
     np.testing.assert_allclose(found, [stats.kendalltau(*z.T)[0] for z in fields], atol=0.015)
 

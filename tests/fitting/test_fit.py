@@ -8,7 +8,7 @@ from scipy import stats
 
 import geoextremes as gx
 from geoextremes.fitting import search
-from geoextremes.processes.parameters import parameters_of
+from geoextremes.fitting.dependence import values_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 MARGINS = {"loc": 30, "loc_x": 0.1, "scale": 10, "shape": 0.15}
@@ -52,9 +52,9 @@ def test_parameters_are_recovered_with_a_third_missing(process, options):
     years = 2000 if options.get("correlation") == "cauchy" else 300
     table = simulated(process, stations=16, years=years, missing=1 / 3)
     options = {"anisotropy": getattr(process, "ratio", 1) != 1 or None} | options
-    fit = gx.fit(table, process._name, "x", **options)
+    fit = gx.fit(table, process.name, "x", **options)
     assert fit.converged
-    assert (errors(fit, parameters_of(process) | MARGINS) < 3.5).all()
+    assert (errors(fit, values_of(process) | MARGINS) < 3.5).all()
     assert (fit.stderr < 0.5 * fit.params.abs()).all()
 
 
@@ -117,7 +117,9 @@ def test_minima_mirror_maxima(table, margins):
 def test_the_other_schemes_map_with_the_surfaces_fitted_alone(table):
     alone = gx.fit(table, None, "x")
     for margins in ("two-step", "ranks"):
-        coefficients = gx.fit(table, loc="x", margins=margins).model._margins.coefficients
+        coefficients = gx.fit(
+            table, loc="x", margins=margins
+        ).model._components.margins.coefficients
         assert coefficients == pytest.approx(alone.params.to_dict())
 
 

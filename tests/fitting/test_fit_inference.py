@@ -130,15 +130,17 @@ def test_compare_puts_the_true_model_first(table, fit):
 
 
 def test_parameter_draws_have_the_sandwich_covariance(fit):
-    law = ParameterLaw.from_dict(json.loads(json.dumps(fit.model._parameter_law.to_dict())))
-    draws = law.draw(fit.process, fit.model._margins, 2000, np.random.default_rng(1))
+    law = ParameterLaw.from_dict(
+        json.loads(json.dumps(fit.model._components.parameter_law.to_dict()))
+    )
+    draws = law.draw(fit.process, fit.model._components.margins, 2000, np.random.default_rng(1))
     values = np.array([[p.range, p.smooth, *m.coefficients.values()] for p, m in draws])
     scale = np.outer(fit.stderr, fit.stderr)
     np.testing.assert_allclose(np.cov(values.T) / scale, fit.covariance / scale, atol=0.12)
 
 
 def test_draws_stay_valid_and_damage_is_named(fit):
-    margins, rng = fit.model._margins, np.random.default_rng(1)
+    margins, rng = fit.model._components.margins, np.random.default_rng(1)
     wide = ParameterLaw(("smooth", "scale"), ((3.0, 0.0), (0.0, 30.0)))
     draws = wide.draw(fit.process, margins, 50, rng)
     assert max(process.smooth for process, _ in draws) == 2

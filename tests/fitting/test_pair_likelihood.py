@@ -13,6 +13,7 @@ from geoextremes.fitting.likelihood import Likelihood
 from geoextremes.fitting.pairs import Pairs, PairSum
 from geoextremes.fitting.sample import Sample
 from geoextremes.fitting.transforms import Trends, blank_surfaces
+from geoextremes.processes.parameters import FamilyOptions
 
 
 def kernel(u1, u2, g, dof):
@@ -98,7 +99,7 @@ def test_gradients_match_finite_differences(name, correlation, shape, link, mini
     theta, pairwise = trends.start(), None
     theta[-2] = shape
     if name:
-        family = Family.specify(name, correlation, name != "smith", True, {})
+        family = Family.specify(name, FamilyOptions(correlation, name != "smith", True))
         middling = family.start(40.0, lambda p: -abs(p.extremal_coefficient(40) - 1.5))
         pair_sum = PairSum(Pairs.choose(sample), np.isfinite(sample.values), 1)
         pairwise = (Dependence(middling, family.free, 40.0), pair_sum)

@@ -13,6 +13,8 @@ from pyproj import CRS, Transformer
 
 import geoextremes as gx
 from geoextremes.cli.main import main
+from geoextremes.geo.area import area_weights
+from geoextremes.model.cell_units import place_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cells are used")
 GRID = gx.Grid.from_bounds((-1, 50, 1, 52), 0.25)
@@ -31,7 +33,7 @@ def regular(lat=(50.5, 51.5), lon=(-0.5, 0.5), units="mm"):
 
 
 def place(cells, grid=GRID, units="mm"):
-    return cells._place(grid, grid.mask, units)
+    return place_cells(cells, grid, grid.mask, units)
 
 
 def painted(cells, grid=GRID, units="mm"):
@@ -135,7 +137,7 @@ def test_unusable_cells_are_refused(data, message):
 def test_weights_are_the_areas_of_overlap(points):
     grid = gx.Grid.from_bounds((0, 0, 8000, 8000), 2000, 32632)
     polygon = shapely.multipoints(100 * np.array([*points, (1, 1), (2, 1), (1, 2)])).convex_hull
-    weights = gx.Area(polygon, 1, crs=32632)._weights(grid, grid.mask).toarray()[0]
+    weights = area_weights(gx.Area(polygon, 1, crs=32632), grid, grid.mask).toarray()[0]
     x, y = (centres.ravel() for centres in np.meshgrid(grid.x, grid.y))
     areas = shapely.area(shapely.box(x - 1000, y - 1000, x + 1000, y + 1000) & polygon)
     np.testing.assert_allclose(weights, areas / polygon.area, atol=1e-5)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ import xarray as xr
 from scipy import integrate, stats
 
 import geoextremes as gx
+from geoextremes.model.model import components_of, model_from
 
 UTM = "EPSG:32632"
 POINT = pd.DataFrame({"x": [615_000], "y": [5_188_000]})
@@ -23,9 +26,7 @@ class ShiftedLocation:
 
 def uncertain(spread, shape=0.1):
     plain = gx.Model(gx.BrownResnick(15, 1), 40, 8, shape, crs=UTM)
-    return gx.Model._fitted(
-        plain.process, plain._margins, plain.crs, None, None, ShiftedLocation(spread)
-    )
+    return model_from(replace(components_of(plain), parameter_law=ShiftedLocation(spread)))
 
 
 def test_the_predictive_return_level_agrees_with_quadrature():

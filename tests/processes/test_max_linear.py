@@ -185,7 +185,7 @@ def test_one_seed_gives_one_result_however_it_is_drawn(tolerance):
     model = gx.MaxLinear(np.random.default_rng(0).random((6, 20_000)), tolerance=tolerance)
     observed = ([0, 1], model.simulate([0, 1], 1, seed=1)[0])
     whole = model.simulate([2, 3], 150, observed, seed=7, threads=2)
-    sampler = pickle.loads(pickle.dumps(model._sampler([2, 3], 150, observed, 7, 1)))
+    sampler = pickle.loads(pickle.dumps(model.field_sampler([2, 3], 150, observed, 7, 1)))
     assert sampler.block < 100
     assert (np.vstack([sampler.draw(0, 37, 1), sampler.draw(37, 150, 1)]) == whole).all()
 

@@ -48,7 +48,7 @@ def test_anisotropy():
 
 @given(st.sampled_from(list(CORRELATIONS)), st.floats(0.1, 2), st.floats(-6, 2.3))
 def test_the_kernels_table_follows_the_formula(name, smooth, log_distance):
-    spectral = gx.Schlather(1, smooth, correlation=name)._spectral
+    spectral = gx.Schlather(1, smooth, correlation=name).spectral
     sites = np.array([[0.0], [10**log_distance]])
     looked_up = table_of(spectral).between(as_axes(sites), as_axes(sites))
     assert looked_up == pytest.approx(spectral.between(sites, sites), rel=1e-7, abs=1e-12)

@@ -134,7 +134,7 @@ def test_two_stations_share_a_storm_as_often_as_in_the_continuous_model():
 def test_maps_and_cdf_agree_with_the_fields(process):
     observed, q = event(process), np.array([0.05, 0.5, 0.95])
     fields = process.simulate(TARGETS, 10_000, observed, seed=1)
-    law = pickle.loads(pickle.dumps(process._pointwise(*observed, 2, 1, 10_000)))
+    law = pickle.loads(pickle.dumps(process.pointwise_law(observed, 2, 1, 10_000)))
     quantiles = law.quantile(TARGETS, q, 1)
     assert ((fields < 0.9999 * quantiles[:, None]).mean(axis=1) < q[:, None] + 0.025).all()
     assert ((fields < 1.0001 * quantiles[:, None]).mean(axis=1) > q[:, None] - 0.025).all()
@@ -152,7 +152,7 @@ def test_one_seed_gives_one_result_however_it_is_drawn():
     process, sites = gx.Smith(TILTED), np.random.default_rng(0).uniform(-5, 5, (20_000, 2))
     for observed in (None, event(process)):
         whole = process.simulate(sites, 100, observed, seed=7, threads=2)
-        sampler = pickle.loads(pickle.dumps(process._sampler(sites, 100, observed, 7, 1)))
+        sampler = pickle.loads(pickle.dumps(process.field_sampler(sites, 100, observed, 7, 1)))
         assert (np.vstack([sampler.draw(0, 37, 1), sampler.draw(37, 100, 1)]) == whole).all()
 
 

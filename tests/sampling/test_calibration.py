@@ -59,7 +59,7 @@ def test_rank_of_the_truth_at_25_stations(process):
         given = (sites[:25], truth[:25])
         ensemble = process.simulate(sites[25:], 19, given, rng, threads=1)
         ranks.append((ensemble < truth[25:]).sum(axis=0))
-        law = process._pointwise(*given, int(rng.integers(2**32)), 1, draws=128)
+        law = process.pointwise_law(given, int(rng.integers(2**32)), 1, draws=128)
         chances.append(law.exceedance(sites[25:], truth[None, 25:], 1)[0])
     assert stats.chisquare(np.bincount(np.ravel(ranks) // 2, minlength=10)).pvalue > 1e-3
     assert stats.kstest(np.ravel(chances), "uniform").pvalue > 1e-3

@@ -61,7 +61,7 @@ def test_unconditional_law(process, dimensions):
 @pytest.mark.parametrize("process", [gx.BrownResnick(25, 0.5), gx.ExtremalT(80, 1.5, 3)], ids=repr)
 def test_neighbour_generator_keeps_the_law_and_says_so(process, neighbour_generator):
     sites = scattered(1500)
-    sampler = process._sampler(sites, 1000, None, 1, 1)
+    sampler = process.field_sampler(sites, 1000, None, 1, 1)
     assert sampler.attrs["gaussian_generator"] == "vecchia"
     assert "approximation" in sampler.attrs
     assert sampler.attrs["theta_error"] < 0.01
@@ -70,7 +70,7 @@ def test_neighbour_generator_keeps_the_law_and_says_so(process, neighbour_genera
 
 @pytest.mark.parametrize("process", [gx.BrownResnick(25, 0.5), gx.Schlather(30, 1.5)], ids=repr)
 def test_computed_semivariograms_give_the_fields_of_stored_ones(process):
-    sampler = process._sampler(scattered(4000), 3, None, 1, 2)
+    sampler = process.field_sampler(scattered(4000), 3, None, 1, 2)
     stored = sampler.draw(0, 3, 1)
     sampler.site_order.stored = None
     assert sampler.draw(0, 3, 1) == pytest.approx(stored, rel=2e-3)
@@ -78,25 +78,25 @@ def test_computed_semivariograms_give_the_fields_of_stored_ones(process):
 
 @pytest.mark.parametrize("process", [gx.BrownResnick(25, 1.9), gx.Schlather(208, 0.5)], ids=repr)
 def test_single_precision_factor_keeps_the_variogram(process):
-    sites = process._place(scattered(640))
-    generator = gaussian.ordered_fields(process._spectral, sites, None, 1)
+    sites = process.place(scattered(640))
+    generator = gaussian.ordered_fields(process.spectral, sites, None, 1)
     panels = np.split(generator.panels.astype(float), generator.offsets[1:-1])
     factor = np.vstack([np.pad(panel.T, [(0, 0), (0, 640 - len(panel))]) for panel in panels])
     made = ((factor[:, None] - factor[None, :40]) ** 2).sum(axis=2) / 2
-    assert made == pytest.approx(process._spectral.between(sites, sites[:40]), rel=1e-4)
+    assert made == pytest.approx(process.spectral.between(sites, sites[:40]), rel=1e-4)
 
 
 @pytest.mark.parametrize(("columns", "k"), [(24, 0), (25, 7)])
 @pytest.mark.parametrize("process", [gx.BrownResnick(25, 1.2), gx.Schlather(50, 0.5)], ids=repr)
 def test_mirrored_generator_has_the_right_variogram(process, columns, k):
     grid = np.stack(np.meshgrid(np.arange(columns) * 3.0, np.arange(26) * 2.0), -1).reshape(-1, 2)
-    sites = process._place(np.vstack([scattered(k), grid]))
-    generator = gaussian.ordered_fields(process._spectral, sites, None, 2, k)
+    sites = process.place(np.vstack([scattered(k), grid]))
+    generator = gaussian.ordered_fields(process.spectral, sites, None, 2, k)
     assert isinstance(generator, dense.MirroredFields)
     draws = generator.draw(np.random.default_rng(1), 30_000).astype(float)
     covariance = draws.T @ draws / len(draws)
     made = (np.diag(covariance)[:, None] + np.diag(covariance)) / 2 - covariance
-    truth = process._spectral.between(sites, sites)
+    truth = process.spectral.between(sites, sites)
     np.testing.assert_allclose(made, truth, rtol=0.045)
 
 
@@ -110,7 +110,7 @@ def test_conditional_cdf_at_many_stations_agrees_with_fields_and_formula():
     process, sites = gx.ExtremalT(150, 1.0, 2.5), scattered(22)
     given = (sites[2:], process.simulate(sites[2:], 1, seed=1)[0])
     draws = process.simulate(sites[:2], 8000, given, seed=2)
-    levels = process._pointwise(*given, 3, 1).quantile(sites[:2], np.array([0.6]), 1)[0]
+    levels = process.pointwise_law(given, 3, 1).quantile(sites[:2], np.array([0.6]), 1)[0]
     assert (draws <= levels).mean(axis=0) == pytest.approx(0.6, abs=0.025)
     joint = (draws <= levels).all(axis=1).mean()
     assert process.cdf(sites[:2], levels, given) == pytest.approx(joint, abs=0.02)
@@ -119,7 +119,7 @@ def test_conditional_cdf_at_many_stations_agrees_with_fields_and_formula():
 def test_the_formula_agrees_with_fields_given_dozens_of_storms():
     process, stations = gx.BrownResnick(3, 1), scattered(40)
     given, sites = (stations, process.simulate(stations, 1, seed=1)[0]), stations[:12] + 1.5
-    law, q = process._pointwise(*given, 3, 1), np.array([0.1, 0.5, 0.9])
+    law, q = process.pointwise_law(given, 3, 1), np.array([0.1, 0.5, 0.9])
     assert np.diff(law.draws.ends).min() > 16
     draws = process.simulate(sites, 8000, given, seed=2)
     shares = (draws[:, None] <= law.quantile(sites, q, 1)).mean(axis=0)
@@ -146,7 +146,7 @@ def test_one_seed_gives_one_result_however_it_is_drawn(k):
     given = (scattered(k, seed=1), np.linspace(1, 2, k)) if k else None
     whole = process.simulate(sites, 70, given, seed=7, threads=1)
     assert np.array_equal(whole, process.simulate(sites, 70, given, seed=7, threads=2))
-    sampler = pickle.loads(pickle.dumps(process._sampler(sites, 70, given, 7, 2)))
+    sampler = pickle.loads(pickle.dumps(process.field_sampler(sites, 70, given, 7, 2)))
     pieces = [sampler.draw(*span, 2) for span in ((0, 1), (1, 41), (41, 70))]
     assert np.array_equal(whole, np.vstack(pieces))
     assert not np.array_equal(whole, process.simulate(sites, 70, given, seed=8))

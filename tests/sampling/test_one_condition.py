@@ -76,7 +76,7 @@ def test_a_users_functional_agrees_with_rejection(free, function):
         else (lambda z: max(v := z.tolist()) - min(v)),
         value,
     )
-    sampler = gx.BrownResnick(2, 1)._sampler(LINE, 300, condition, 5, 1)
+    sampler = gx.BrownResnick(2, 1).field_sampler(LINE, 300, condition, 5, 1)
     fields = sampler.draw(0, 300, 1)
     np.testing.assert_allclose(function(fields, axis=1), value, rtol=1e-10)
     assert distance(fields, kept) < 0.13
@@ -96,14 +96,14 @@ def test_the_value_is_met_in_both_tails(process, q):
     sites = np.arange(20.0)
     low = np.quantile(process.simulate(sites, 3000, seed=6).mean(axis=1), 0.01)
     value = low if q < 0.5 else 1 / (1 - q)
-    sampler = process._sampler(sites, 100, gx.Mean(value), 7, 1)
+    sampler = process.field_sampler(sites, 100, gx.Mean(value), 7, 1)
     np.testing.assert_allclose(sampler.draw(0, 100, 1).mean(axis=1), value, rtol=1e-10)
     assert sampler.attrs["effective_size"] > 20
     assert 0.05 < sampler.attrs["acceptance_rate"] <= 1
 
 
 def test_a_small_max_linear_model_uses_the_ratios():
-    sampler = gx.MaxLinear(COEFFICIENTS)._sampler(np.arange(4), 10, gx.Mean(2), 1, 1)
+    sampler = gx.MaxLinear(COEFFICIENTS).field_sampler(np.arange(4), 10, gx.Mean(2), 1, 1)
     assert "ratios" in sampler.attrs["method"]
 
 

@@ -70,7 +70,7 @@ def test_auto_chooses_by_size_and_mixing(monkeypatch):
     process = gx.BrownResnick(54, 1)
 
     def chosen(k):
-        return process._partitions(*event(process, k, 1), 8, "auto", 1, 1).attrs
+        return process.partition_draws(event(process, k, 1), 8, "auto", 1, 1).attrs
 
     assert chosen(10)["partition_method"] == "exact"
     assert chosen(11)["partition_method"] == "augmented"

@@ -43,7 +43,7 @@ def test_number_of_storms(case, method):
 @pytest.mark.parametrize("method", METHODS)
 def test_simulation(case, method):
     process, n = case["process"], 40_000
-    stations, targets = process._stations(*case["given"]), process._place(case["targets"])
+    stations, targets = process._stations(*case["given"]), process.place(case["targets"])
     below = ConditionalFields(stations, targets, n, 2, 2, method).draw(0, n, 2) <= case["levels"]
     assert below.mean(axis=0) == pytest.approx(case["marginal_conditional_cdf"], abs=0.01)
     assert below.all(axis=1).mean() == pytest.approx(case["joint_conditional_cdf"], abs=0.01)
@@ -58,7 +58,7 @@ def test_simulation_amid_many_sites(case):
 
 
 def test_pointwise_formula(case):
-    law = case["process"]._pointwise(*case["given"], 4, 1, draws=30_000)
+    law = case["process"].pointwise_law(case["given"], 4, 1, draws=30_000)
     targets, chances = np.array(case["targets"], float), np.array(case["marginal_conditional_cdf"])
     assert 1 - law.exceedance(targets, [case["levels"]], 1)[0] == pytest.approx(chances, abs=0.004)
     quantiles = law.quantile(targets, chances, 1)

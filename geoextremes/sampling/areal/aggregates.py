@@ -87,17 +87,14 @@ class OneRow:
     def weights(self) -> Floats:
         return self.aggregates.weights.toarray()[0]
 
-    def _evaluate(self, fields: Floats) -> Floats:
-        aggregates, sites, sign = (
-            self.aggregates,
-            self.aggregates.members(0),
-            self.aggregates.signs[0],
-        )
+    def evaluate(self, fields: Floats) -> Floats:
+        aggregates = self.aggregates
+        sites, sign = aggregates.members(0), aggregates.signs[0]
         values = aggregates.values_at(np.log(fields[:, sites]), sites)
         found = sign * (sign * values).max(axis=1) if sign else values @ aggregates.weights.data
         return found * np.sign(aggregates.scale[0])
 
-    def _slope(self, fields: Floats, owned: Bools) -> Floats:
+    def slope(self, fields: Floats, owned: Bools) -> Floats:
         """Shares of the mean Fréchet value favour the strong storms, which evens the weights."""
         aggregates, sites = self.aggregates, self.aggregates.members(0)
         log_z = np.log(fields[:, sites])

@@ -16,7 +16,7 @@ import numpy as np
 from geoextremes._errors import InputError
 from geoextremes._runtime import serial_blas, stream
 from geoextremes._types import Attrs, Floats, Ints, Progress
-from geoextremes.sampling.areal.functionals import Condition, Functional
+from geoextremes.sampling.areal.functionals import Condition, Homogeneous
 from geoextremes.sampling.areal.roots import rising_roots
 from geoextremes.sampling.areal.thinning import StoredFields, merged, run_chains
 
@@ -52,8 +52,8 @@ def completion_sampler(
     with serial_blas():
         pilot = source.fields(PILOT_FIELDS)
         sites, rises = pilot.shape[1], True
-        if isinstance(condition, Functional):
-            condition._check(pilot)
+        if isinstance(condition, Homogeneous):
+            condition.check(pilot)
             rises = never_falls(condition, pilot, rng)
         parts = _best_parts(condition, pilot, source.alpha) if rises else 1
         complete = partial(_solved if rises else _scanned, condition, source.alpha, rng)
@@ -74,12 +74,12 @@ def chain_count(n: int, sites: int) -> int:
     return int(np.clip(max(n // 128, min(n // 20, 2000 // sites)), 4, 256))
 
 
-def never_falls(functional: Functional, fields: Floats, rng: np.random.Generator) -> bool:
+def never_falls(functional: Homogeneous, fields: Floats, rng: np.random.Generator) -> bool:
     """Whether raising some sites of these fields never lowers the functional."""
-    before = functional._evaluate(fields)
+    before = functional.evaluate(fields)
     for share in (0.03, 0.2, 0.5, 1.0):
         raised = np.maximum(fields, rng.permutation(fields) * (rng.random(fields.shape) < share))
-        if (functional._evaluate(raised) < before * (1 - 1e-9)).any():
+        if (functional.evaluate(raised) < before * (1 - 1e-9)).any():
             return False
     return True
 
@@ -127,7 +127,7 @@ def _best_parts(condition: Condition, pilot: Floats, alpha: float) -> int:
     """The K that needs the fewest steps to renew all parts."""
     costs = []
     for count in _PARTS:
-        fits = np.mean(condition._evaluate(pilot / count ** (1 / alpha)) < condition.value)
+        fits = np.mean(condition.evaluate(pilot / count ** (1 / alpha)) < condition.value)
         costs.append(count * (1 + np.log(count)) / fits if fits > 0.05 else np.inf)
     if np.isinf(min(costs)):
         raise InputError(
@@ -141,22 +141,22 @@ def _solved(
 ) -> tuple[Floats, Floats]:
     """The completed fields and their log weights, for a condition that never falls."""
     fields, log_weight = base.copy(), np.full(len(base), -np.inf)
-    rows = np.flatnonzero(condition._evaluate(base) < condition.value)
+    rows = np.flatnonzero(condition.evaluate(base) < condition.value)
     if not rows.size:
         return fields, log_weight
     base, storms = base[rows], storms[rows]
 
     def miss(log_zeta: Floats, which: Ints) -> Floats:
         trial = np.maximum(base[which], np.exp(log_zeta)[:, None] * storms[which])
-        return condition._evaluate(trial) - condition.value
+        return condition.evaluate(trial) - condition.value
 
-    slope = condition._slope(base, np.ones(base.shape, bool))
+    slope = condition.slope(base, np.ones(base.shape, bool))
     precision = 1e-13 * abs(condition.value) + 1e-12 * np.minimum(slope, abs(condition.value) + 1)
     log_zeta = rising_roots(miss, _first_visible(base, storms), precision)
     met = np.isfinite(log_zeta)
     rows, log_zeta = rows[met], log_zeta[met]
     fields[rows] = np.maximum(base[met], np.exp(log_zeta)[:, None] * storms[met])
-    slope = condition._slope(fields[rows], fields[rows] > base[met])
+    slope = condition.slope(fields[rows], fields[rows] > base[met])
     log_weight[rows] = -alpha * log_zeta - np.log(slope)
     return fields, log_weight
 
@@ -175,13 +175,13 @@ def _scanned(
     The shares are those of Σ z⁴. They favour the highest storm, which keeps the weights even.
     """
     fields, log_weight = base.copy(), np.full(len(base), -np.inf)
-    alone = condition._evaluate(storms)
+    alone = condition.evaluate(storms)
     highs = np.log(condition.value / np.clip(alone, 1e-6, 1)) + 3
     for row, (low, high) in enumerate(zip(_first_visible(base, storms), highs, strict=True)):
         step = max(high - low, 3) / _SCAN
         log_zeta = low + step * (np.arange(_SCAN) + rng.random())
         trials = np.maximum(base[row], np.exp(log_zeta)[:, None] * storms[row])
-        ratio = condition._evaluate(trials) / condition.value
+        ratio = condition.evaluate(trials) / condition.value
         mass = (trials / trials.max(axis=1, keepdims=True)) ** 4
         share = (mass * (trials > base[row])).sum(axis=1) / mass.sum(axis=1)
         weights = (np.abs(ratio - 1) < _TOLERANCE) * share * np.exp(-alpha * (log_zeta - low))

@@ -1,7 +1,8 @@
 """Conditions on one number computed from a whole field, on the unit Fréchet scale."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -10,16 +11,17 @@ from geoextremes._errors import InputError
 from geoextremes._types import Bools, Floats
 
 
+@runtime_checkable
 class Condition(Protocol):
     """What the samplers need of the condition ℓ(Z) = value."""
 
     @property
     def value(self) -> float: ...
 
-    def _evaluate(self, fields: Floats) -> Floats:
+    def evaluate(self, fields: Floats, /) -> Floats:
         """ℓ of each row of `fields`."""
 
-    def _slope(self, fields: Floats, owned: Bools) -> Floats:
+    def slope(self, fields: Floats, owned: Bools) -> Floats:
         """For fields that meet the condition: the derivative of ℓ in the log amplitude of the storm
         that makes the `owned` sites, over its share. A field's storms have shares that sum to 1."""
 
@@ -59,10 +61,6 @@ class Functional:
                 "shape (sites,)."
             )
         return results
-
-    def _slope(self, fields: Floats, owned: Bools) -> Floats:
-        """By Euler's theorem the storms' derivatives sum to ℓ, so they serve as the shares."""
-        return np.full(len(fields), self.value)
 
     def _check(self, fields: Floats) -> None:
         """Refuse a functional that does not suit these unconditional fields."""
@@ -117,6 +115,26 @@ class Maximum(Functional):
 
     def _evaluate(self, fields: Floats) -> Floats:
         return fields.max(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Homogeneous:
+    """A user's Functional as a Condition. `check` refuses it if it does not suit some fields."""
+
+    value: float
+    evaluate: Callable[[Floats], Floats]
+    check: Callable[[Floats], None]
+    weights: Floats | None
+
+    def slope(self, fields: Floats, owned: Bools) -> Floats:
+        """By Euler's theorem the storms' derivatives sum to ℓ, so they serve as the shares."""
+        return np.full(len(fields), self.value)
+
+
+def as_condition(functional: Functional) -> Homogeneous:
+    """The functional as the samplers take it."""
+    weights = functional.weights if isinstance(functional, Mean) else None
+    return Homogeneous(functional.value, functional._evaluate, functional._check, weights)
 
 
 def _normalised(weights: Floats) -> Floats:

@@ -13,7 +13,7 @@ from geoextremes.sampling.areal.completion import (
     chain_count,
     completion_sampler,
 )
-from geoextremes.sampling.areal.functionals import Condition, Functional
+from geoextremes.sampling.areal.functionals import Condition, Homogeneous
 from geoextremes.sampling.areal.thinning import StoredFields, merged, run_chains
 from geoextremes.sampling.contracts import FieldSampler
 from geoextremes.sampling.max_linear.factors import Loadings
@@ -34,9 +34,9 @@ def max_linear_sampler(
 ) -> FieldSampler:
     """`n` fields max_j a_j Z_j with α-Fréchet Z, for a dense or sparse array (sites, factors)."""
     source = _MaxLinearSource(coefficients, alpha, stream(seed, "factors"))
-    if isinstance(condition, Functional):
+    if isinstance(condition, Homogeneous):
         with serial_blas():
-            condition._check(source.fields(PILOT_FIELDS))
+            condition.check(source.fields(PILOT_FIELDS))
             chains = _RatioChains(source, condition, chain_count(n, sum(coefficients.shape)))
             if chains.suits():
                 return chains.ensemble(n, progress)
@@ -74,7 +74,7 @@ class _RatioChains:
     whatever the ray, so a ray drawn from the prior has the weight s^p exp(−s).
     """
 
-    def __init__(self, source: _MaxLinearSource, functional: Functional, chains: int) -> None:
+    def __init__(self, source: _MaxLinearSource, functional: Homogeneous, chains: int) -> None:
         self.source, self.functional = source, functional
         self.fields, self.log_weight = self.propose(chains)
         self.proposed = self.accepted = 0
@@ -82,7 +82,7 @@ class _RatioChains:
     def propose(self, count: int) -> tuple[Floats, Floats]:
         exponentials = self.source.exponentials(count)
         fields = self.source.fields_of(exponentials)
-        ratio = self.functional._evaluate(fields) / self.functional.value
+        ratio = self.functional.evaluate(fields) / self.functional.value
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             log_s = np.log(exponentials.sum(axis=1)) + self.source.alpha * np.log(ratio)
             return fields / ratio[:, None], exponentials.shape[1] * log_s - np.exp(log_s)
