@@ -28,6 +28,6 @@ nav:
   - install.md
   - Walk-throughs: [maps.md, catchments.md, downscaling.md]
   - Guides: [stations.md, fitting.md, max-linear.md, scaling.md]
-  - Reference: [conventions.md, methods.md, formats.md, cli.md, api.md]
+  - Reference: [glossary.md, conventions.md, methods.md, formats.md, cli.md, api.md]
   - Evidence: [validation.md, performance.md]
   - architecture.md

@@ -52,7 +52,6 @@ def main() -> None:
             f"{harness.duration(seconds)}, {effective:,.0f} effective, {memory:.2f} GB",
             f"{harness.duration(free)} unconditional",
             f"{seconds / effective / (free / n):,.0f}× an effective field",
-            target,
         )
 
 

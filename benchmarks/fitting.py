@@ -34,7 +34,7 @@ def swiss(maxima: pd.DataFrame, process: str) -> None:
         beside = f"SpatialExtremes {harness.duration(peer[0])}, log-likelihood {peer[1]:.2f}"
         ratio = f"{peer[0] / seconds:.0f}× faster"
     ours = f"{harness.duration(seconds)}, log-likelihood {loglik:.2f}"
-    harness.row(f"Swiss joint {process} fit with standard errors", ours, beside, ratio, "20×")
+    harness.row(f"Swiss joint {process} fit with standard errors", ours, beside, ratio)
 
 
 def large(process: gx.BrownResnick | gx.ExtremalT, stations: int, years: int = 100) -> float:
@@ -65,7 +65,6 @@ def main() -> None:
             f"{harness.duration(seconds)}, {peak:.2f} GB",
             f"250 stations: {harness.duration(half)}",
             f"{seconds / half:.1f}× the time for 4× the pairs",
-            "60 s, 1 GB",
         )
 
 

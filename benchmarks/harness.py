@@ -13,12 +13,20 @@ from typing import Any
 
 import numpy as np
 
-HEADER = "| Job | geoextremes | Beside it | Ratio | Target |\n|---|---|---|---|---|"
+HEADER = "| Job | geoextremes | Beside it | Ratio |\n|---|---|---|---|"
 
 
-def row(job: str, ours: str, beside: str = "", ratio: str = "", target: str = "") -> None:
+def row(job: str, ours: str, beside: str = "", ratio: str = "") -> None:
     """Print one row of the table."""
-    print(f"| {job} | {ours} | {beside} | {ratio} | {target} |", flush=True)
+    print(f"| {job} | {ours} | {beside} | {ratio} |", flush=True)
+
+
+@cache
+def unit() -> float:
+    """U, in seconds: one float64 product of 2500 × 2500 by 2500 × 1000, on all cores."""
+    rng = np.random.default_rng(0)
+    left, right = rng.random((2500, 2500)), rng.random((2500, 1000))
+    return timed(lambda: left @ right, 7)
 
 
 def duration(seconds: float) -> str:

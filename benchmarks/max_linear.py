@@ -52,7 +52,7 @@ def table_one() -> None:
     base = decomposition(50, 100)
     beside = f"the paper, its hardware: {duration(PUBLISHED_DECOMPOSITION)}"
     ratio = f"{PUBLISHED_DECOMPOSITION / base:,.0f}×"
-    row("Hitting-matrix decomposition, n = 50, p = 10,000", duration(base), beside, ratio, "5 ms")
+    row("Hitting-matrix decomposition, n = 50, p = 10,000", duration(base), beside, ratio)
     for size, side in ((500, 100), (50, 316)):
         seconds = decomposition(size, side)
         job = f"The same, n = {size}, p = {side**2:,}"
@@ -61,7 +61,6 @@ def table_one() -> None:
             duration(seconds),
             "a tenth of the size",
             f"{seconds / base:.1f}× as long",
-            "linear",
         )
 
 
@@ -83,7 +82,7 @@ def figure_three() -> None:
         seconds = timed(work, repeats=3)
         ratio = f"{peer / seconds:.0f}×" if peer else ""
         job = f"{SAMPLES} fields on 100×100 given 7 values, one thread, with set-up: {name}"
-        row(job, duration(seconds), beside, ratio, "3 s; 10×")
+        row(job, duration(seconds), beside, ratio)
 
 
 def smith_fields() -> None:

@@ -54,7 +54,6 @@ def orthant(size: int, dof: int) -> None:
         f"{duration(ratios[peer][1])} at error {ratios[peer][2]:.0e}",
         f"{peer}: {duration(peers[peer][0])} at error {peers[peer][1]:.0e}",
         f"{ratios[peer][0]:.1f}×",
-        "5×",
     )
 
 

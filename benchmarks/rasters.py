@@ -59,14 +59,12 @@ def main() -> None:
         f"{duration(whole)}, {peak:.2f} GB",
         f"500×500: {duration(quarter)}",
         f"{whole / quarter:.1f}× the time for 4× the pixels",
-        "60 s, 1 GB, linear",
     )
     for crs, name in zip(BOXES, ("projected", "lon/lat"), strict=True):
         seconds, peak = isolated(job, "fields", 512, crs)
         row(
             f"{FIELDS} conditional fields, masked 512×512 DEM, {name}, k = 50",
             f"{duration(seconds / FIELDS)} a field, {peak:.2f} GB",
-            target="5 s a field, 2 GB",
         )
 
 

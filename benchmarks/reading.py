@@ -46,7 +46,6 @@ def main() -> None:
                 f"{duration(time)}, {memory:.2f} GB",
                 f"pandas.read_csv alone: {duration(bare_time)}, {bare_memory:.2f} GB",
                 f"{time / bare_time:.2f} × its time",
-                "at most 2.5 ×" if millions == 10 else "linear in rows",
             )
 
 

@@ -58,7 +58,6 @@ def table_two() -> None:
                 f"1,000 conditional fields, 50×50, {name_of(process)}, k = {k}",
                 f"{duration(run['total'] / 1000)} a field, {peak:.2f} GB",
                 f"one thread: {breakdown(process, k, 160)}",
-                target="5 ms" if k == 50 else "15 ms, 1 GB",
             )
 
 
@@ -82,7 +81,6 @@ def beside_spatial_extremes() -> None:
                 duration(ours),
                 f"SpatialExtremes, {fields} fields: {bound}{duration(theirs)} a field",
                 f"{bound}{theirs / ours:,.0f}×",
-                "1,000×",
             )
 
 
@@ -100,7 +98,6 @@ def partition_rates() -> None:
         row(
             f"Effective partitions a second, k = 50, {name_of(process)}, two events",
             ", ".join(f"{rate:,.0f}" for rate in sorted(rates)),
-            target="200",
         )
 
 
@@ -110,7 +107,6 @@ def many_stations() -> None:
         row(
             f"100 conditional fields, 100×100, {name_of(process)}, k = 500",
             f"{duration(run['total'])}, R-hat {run['rhat']:.3f}, {peak:.2f} GB",
-            target="2 min, R-hat under 1.05",
         )
 
 

@@ -96,7 +96,7 @@ def compare(model: str, process: gx.BrownResnick | gx.Schlather) -> None:
             notes.append(f"{peer}: failed")
     ratio = f"{min(times) / ours:,.0f}×" if times else ""
     job = f"Unconditional exact field, 50×50, {name_of(process)}"
-    row(job, duration(ours), "; ".join(notes), ratio, "100×")
+    row(job, duration(ours), "; ".join(notes), ratio)
 
 
 def main() -> None:

@@ -16,6 +16,10 @@ def sample_path(name: str) -> Path:
         "colorado_rainfall.csv": the total of the wettest month of April–September, in mm.
         "colorado_temperature.csv": the mean daily maximum of the hottest month, in °C.
         "colorado_dem.tif": altitude in metres around these stations.
+
+    Returns
+    -------
+    Path
     """
     check_choice("The sample's name", name, SAMPLES)
     package = Path(__file__).resolve().parents[1]

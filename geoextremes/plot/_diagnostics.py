@@ -20,7 +20,18 @@ _MOST_DOTS, _MOST_STEPS, _MOST_LABELS = 20_000, 1000, 60
 
 
 def extremal_coefficients(pairs: pd.DataFrame, *, bins: int = 15) -> Figure:
-    """The F-madogram and θ against distance: each pair, binned means, and the model."""
+    """The F-madogram and θ against distance: each pair, binned means, and the model.
+
+    Parameters
+    ----------
+    pairs : DataFrame
+        From `diagnostics.extremal_coefficients`.
+    bins : int
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     _check(pairs, "extremal_coefficients", "madogram")
     figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
     as_madogram = pairs.assign(fitted=(pairs["fitted"] - 1) / (2 * pairs["fitted"] + 2))
@@ -32,7 +43,18 @@ def extremal_coefficients(pairs: pd.DataFrame, *, bins: int = 15) -> Figure:
 
 
 def concurrence(pairs: pd.DataFrame, *, bins: int = 15) -> Figure:
-    """The chance of sharing a storm against distance: each pair, binned means, and the model."""
+    """The chance of sharing a storm against distance: each pair, binned means, and the model.
+
+    Parameters
+    ----------
+    pairs : DataFrame
+        From `diagnostics.concurrence`.
+    bins : int
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     _check(pairs, "concurrence", "concurrence")
     figure, axes = plt.subplots(figsize=(6.5, 4), layout="constrained")
     _against_distance(axes, pairs, "concurrence", bins, "concurrence probability", 0)
@@ -41,7 +63,18 @@ def concurrence(pairs: pd.DataFrame, *, bins: int = 15) -> Figure:
 
 
 def gev_qq(table: pd.DataFrame, stations: int | Sequence[str] = 12) -> Figure:
-    """One QQ plot a station: those named, or this many with the largest share outside the band."""
+    """One QQ plot a station: those named, or this many with the largest share outside the band.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `diagnostics.gev_qq`.
+    stations : int or list of str
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     _check(table, "gev_qq", "station", "expected")
     outside = ~table["value"].between(table["lower"], table["upper"])
     shares = outside.groupby(table["station"]).mean().sort_values(ascending=False, kind="stable")
@@ -57,13 +90,32 @@ def gev_qq(table: pd.DataFrame, stations: int | Sequence[str] = 12) -> Figure:
 
 
 def group_maxima(table: pd.DataFrame) -> Figure:
-    """One QQ plot a group of stations."""
+    """One QQ plot a group of stations.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `diagnostics.group_maxima`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     _check(table, "group_maxima", "group", "observed")
     return _qq(dict(list(table.groupby("group", sort=False))), "observed", " (Gumbel scale)", 4)
 
 
 def storms(result: Storms) -> Figure:
-    """The chains, the law of the number of storms, and which stations shared one."""
+    """The chains, the law of the number of storms, and which stations shared one.
+
+    Parameters
+    ----------
+    result : Storms
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if not isinstance(result, Storms):
         raise InputError("Give the result of diagnostics.storms.")
     layout: Any = [["trace", "shared"], ["counts", "shared"]]
@@ -83,7 +135,16 @@ def storms(result: Storms) -> Figure:
 
 
 def cross_validate(result: Validation) -> Figure:
-    """For each method, predictions against the hidden values, and the histogram of the PIT."""
+    """For each method, predictions against the hidden values, and the histogram of the PIT.
+
+    Parameters
+    ----------
+    result : Validation
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if not isinstance(result, Validation):
         raise InputError("Give the result of diagnostics.cross_validate.")
     figure, axes = plt.subplots(2, 3, figsize=(10, 6), layout="constrained", sharey="row")

@@ -37,6 +37,10 @@ def maps(data: xr.DataArray, stations: pd.DataFrame | None = None, *, cmap: Any 
     stations : DataFrame, optional
         Drawn as dots. One event's `value` colours them, where the maps are in the same unit.
     cmap : str or matplotlib Colormap, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     shown, crs, extent = _upright(data)
     panels = shown.values.reshape(-1, *shown.shape[-2:])

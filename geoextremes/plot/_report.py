@@ -81,6 +81,9 @@ def report(
     title : str
     cases, neighbours
         As in `diagnostics.cross_validate`; no cases leaves the validation out.
+    seed : int or numpy.random.Generator, optional
+    threads : int, optional
+    progress : bool
     """
     record_of(fit)
     if year is not None and year not in record_of(fit).sample.years:

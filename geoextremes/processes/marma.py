@@ -80,7 +80,16 @@ class Marma(MaxLinearProcess):
         return float(self.psi.sum())
 
     def extremal_coefficient(self, h: ArrayLike) -> Any:
-        """θ at whole lags h, from 1 (complete dependence) to 2 (independence)."""
+        """θ at whole lags h, from 1 (complete dependence) to 2 (independence).
+
+        Parameters
+        ----------
+        h : int or array of int
+
+        Returns
+        -------
+        number or array
+        """
         lags, psi = np.abs(as_integers("h", np.ravel(h))).clip(max=len(self.psi)), self.psi
         shared = [np.minimum(psi[lag:], psi[: len(psi) - lag]).sum() for lag in lags]
         return (2 - np.reshape(shared, np.shape(h)) / self.scale)[()]
@@ -130,8 +139,17 @@ class Marma(MaxLinearProcess):
     ) -> pd.DataFrame:
         """Draw the gaps of a series, given the values before and after them.
 
-        The arguments are those of `forecast`. The result has a row for every time from the first
-        to the last of the index, and keeps the observed values.
+        The result has a row for every time from the first to the last of the index, and keeps
+        the observed values.
+
+        Parameters
+        ----------
+        series, n, freq, seed, threads
+            As in `forecast`.
+
+        Returns
+        -------
+        pandas.DataFrame
         """
         line = Timeline(series, freq)
         return self._paths(line, np.arange(line.length), n, seed, threads)
@@ -141,6 +159,15 @@ class Marma(MaxLinearProcess):
 
         It runs the recursion with no new arrivals, through gaps too. That is the least value the
         process can take, so it lies below the median of `forecast` after a few steps.
+
+        Parameters
+        ----------
+        series, steps, freq
+            As in `forecast`.
+
+        Returns
+        -------
+        pandas.Series
         """
         if any(self.ma):
             raise InputError("The projection predictor needs a process without ma. Use forecast.")

@@ -65,7 +65,16 @@ class MaxLinear(MaxLinearProcess):
         return f"<MaxLinear: {size} sites, {factors} {law} factors>"
 
     def extremal_coefficient(self, sites: ArrayLike) -> float:
-        """θ of a set of rows, from 1 (complete dependence) to their number (independence)."""
+        """θ of a set of rows, from 1 (complete dependence) to their number (independence).
+
+        Parameters
+        ----------
+        sites : array of int
+
+        Returns
+        -------
+        float
+        """
         if self.factors is not None:
             raise InputError("Only a model with Fréchet factors has extremal coefficients.")
         rows = self._loadings(self._sites(sites))

@@ -98,6 +98,11 @@ class ExactHits:
         self.offsets = np.cumsum([0, *map(len, decomposition.candidates)])
 
     @property
+    def trace(self) -> Floats:
+        """Exact values settle the partition, so the number of storms never moves."""
+        return self.labels.max(axis=1)[None] + 1.0
+
+    @property
     def labels(self) -> Ints:
         labels = np.arange(self.width).repeat([len(sites) for sites in self.classes])
         return np.tile(labels[np.argsort(np.concatenate(self.classes))], (self.n, 1))
