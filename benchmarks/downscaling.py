@@ -41,10 +41,10 @@ def measure(pixels: int, side: int, n: int) -> tuple[float, float, float]:
 
 
 def main() -> None:
-    for job, pixels, side, n, target in [
-        ("One area, 50×50", 50, 0, 1600, "1,000 effective in 60 s"),
-        ("4×4 cells, 48×48", 48, 4, 480, "100 effective in 300 s, under 2 GB"),
-        ("10×10 cells, 50×50", 50, 10, 100, ""),
+    for job, pixels, side, n in [
+        ("One area, 50×50", 50, 0, 1600),
+        ("4×4 cells, 48×48", 48, 4, 480),
+        ("10×10 cells, 50×50", 50, 10, 100),
     ]:
         (seconds, effective, free), memory = harness.isolated(measure, pixels, side, n)
         harness.row(

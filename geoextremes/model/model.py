@@ -22,7 +22,7 @@ from geoextremes.model.conditions import Given
 from geoextremes.model.ensemble import fields
 from geoextremes.model.maps import LEVEL, bound_maps, level_maps, tail_maps
 from geoextremes.model.places import Where
-from geoextremes.model.question import ask
+from geoextremes.model.question import Effort, ask
 from geoextremes.model.targets import Covariates
 from geoextremes.processes.protocol import Process
 
@@ -141,17 +141,9 @@ class Model:
         (5, 3, 4)
         """
         n = check_count("n", n)
+        effort = Effort(threads, chunks, progress)
         question = ask(
-            self._components,
-            where,
-            given,
-            seed,
-            uncertainty=uncertainty,
-            sampled=True,
-            covariates=covariates,
-            threads=threads,
-            chunks=chunks,
-            progress=progress,
+            self._components, where, given, seed, covariates, uncertainty, effort, sampled=True
         )
         values, attrs = fields(question, n)
         axis = ("realization", np.arange(n, dtype=np.int32), {"standard_name": "realization"})
@@ -205,17 +197,8 @@ class Model:
         33.0
         """
         wanted = _several("q", q, 0, 1)
-        question = ask(
-            self._components,
-            where,
-            given,
-            seed,
-            uncertainty=uncertainty,
-            covariates=covariates,
-            threads=threads,
-            chunks=chunks,
-            progress=progress,
-        )
+        effort = Effort(threads, chunks, progress)
+        question = ask(self._components, where, given, seed, covariates, uncertainty, effort)
         tail = wanted if question.model.margins.minima else 1 - wanted
         values, attrs = level_maps(question, tail, draws)
         attrs["long_name"] = f"{question.kind} quantile of block {question.model.extremes}"
@@ -264,17 +247,8 @@ class Model:
         """
         by_place = isinstance(level, xr.DataArray) and (is_raster(level) or "point" in level.dims)
         wanted = None if by_place else _several("level", level, -np.inf, np.inf)
-        question = ask(
-            self._components,
-            where,
-            given,
-            seed,
-            uncertainty=uncertainty,
-            covariates=covariates,
-            threads=threads,
-            chunks=chunks,
-            progress=progress,
-        )
+        effort = Effort(threads, chunks, progress)
+        question = ask(self._components, where, given, seed, covariates, uncertainty, effort)
         if isinstance(level, xr.DataArray) and by_place:
             places = question.targets.places.adding(LEVEL, level)
             question = replace(question, targets=replace(question.targets, places=places))
@@ -330,16 +304,8 @@ class Model:
         years = _several("period", period, 1, 1e12)
         ends = None if confidence is None else _interval("confidence", confidence)
         uncertainty = uncertainty or ends is not None
-        question = ask(
-            self._components,
-            where,
-            None,
-            seed,
-            covariates=covariates,
-            uncertainty=uncertainty,
-            chunks=chunks,
-            progress=progress,
-        )
+        effort = Effort(None, chunks, progress)
+        question = ask(self._components, where, None, seed, covariates, uncertainty, effort)
         axes = {"period": ("period", years, {"long_name": "return period", "units": "year"})}
         if ends is None:
             values, attrs = level_maps(question, 1 / years, None)
@@ -377,16 +343,8 @@ class Model:
         DataArray
             The conditional median less the unconditional one.
         """
-        question = ask(
-            self._components,
-            where,
-            given,
-            seed,
-            covariates=covariates,
-            threads=threads,
-            chunks=chunks,
-            progress=progress,
-        )
+        effort = Effort(threads, chunks, progress)
+        question = ask(self._components, where, given, seed, covariates, False, effort)
         if not question.conditions:
             raise InputError("An anomaly is that of an event. Give it with given= (--year).")
         conditional, attrs = level_maps(question, np.array([0.5]), draws)
@@ -427,16 +385,9 @@ class Model:
             The width with it over that without; 1 at a given station, where both are a point.
         """
         ends = _interval("coverage", coverage)
+        effort = Effort(threads, chunks, progress)
         question = ask(
-            self._components,
-            where,
-            given,
-            seed,
-            uncertainty=uncertainty or True,
-            covariates=covariates,
-            threads=threads,
-            chunks=chunks,
-            progress=progress,
+            self._components, where, given, seed, covariates, uncertainty or True, effort
         )
         wide, attrs = level_maps(question, ends, draws)
         plain, _ = level_maps(question.at_estimates(), ends, draws)

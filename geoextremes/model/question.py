@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -19,6 +19,17 @@ from geoextremes.model.targets import Covariates, Targets, check_constants, reso
 
 # A draw of the parameters that needs sampling runs its own chain; the others are a formula.
 SAMPLED_DRAWS, CLOSED_FORM_DRAWS = 100, 1000
+
+
+class Effort(NamedTuple):
+    """The arguments of a Model that say how an answer is computed."""
+
+    threads: int | None = None
+    chunks: int | None = None
+    progress: bool = False
+
+
+_USUAL_EFFORT = Effort()
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +89,10 @@ def ask(
     where: Where,
     given: Given = None,
     seed: Seed = None,
-    *,
     covariates: Covariates = None,
     uncertainty: bool | int = False,
+    effort: Effort = _USUAL_EFFORT,
     sampled: bool = False,
-    threads: int | None = None,
-    chunks: int | None = None,
-    progress: bool = False,
 ) -> Question:
     """Check a Model's arguments. `sampled` says that even an unconditional answer is drawn."""
     places = as_places(where, model.crs)
@@ -102,7 +110,7 @@ def ask(
         resolve_draws(uncertainty, usual, model, conditions.event, own_seed),
         seed=own_seed,
         seeded=seed is not None,
-        threads=None if threads is None else resolve_threads(threads),
-        chunks=None if chunks is None else check_count("chunks", chunks),
-        progress=progress,
+        threads=None if effort.threads is None else resolve_threads(effort.threads),
+        chunks=None if effort.chunks is None else check_count("chunks", effort.chunks),
+        progress=effort.progress,
     )
