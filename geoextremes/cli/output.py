@@ -2,14 +2,16 @@
 
 import argparse
 import math
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from geoextremes._errors import InputError, listing, warn
+from geoextremes._files import PathLike, check_not_input, split_layer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +21,9 @@ _GEOTIFF = (".tif", ".tiff")
 _FOR_GRIDS = (*_GEOTIFF, ".nc", ".zarr")
 _FOR_POINTS = (".csv", ".nc", ".zarr")
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
-_INPUTS = ("input", "given", "dem", "points", "locations", "cells", "reference")
+_OUTPUTS = ("out", "plot")
+# These may name a folder or a pattern. Any other option may still name one file.
+_COLLECTIONS = ("input", "given", "points", "locations", "series", "cells", "reference")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,8 +55,7 @@ def check_path(option: str, name: str, suffixes: tuple[str, ...], args: argparse
     path = Path(name).expanduser().resolve()
     if _suffix(name) not in suffixes:
         raise InputError(f"{option} must end in one of {listing(suffixes)}; got {name}.")
-    if path in _inputs(args):
-        raise InputError(f"{option} {name} would overwrite an input. Choose another name.")
+    check_inputs_survive(option, name, args)
     if path.is_dir() and _suffix(name) != ".zarr":
         raise InputError(f"{option} {name} is a folder. Name a file.")
     try:
@@ -62,6 +65,11 @@ def check_path(option: str, name: str, suffixes: tuple[str, ...], args: argparse
             f"Cannot write {name}: {error.strerror}. Name a file in a folder that exists and is "
             "writable."
         ) from None
+
+
+def check_inputs_survive(option: str, name: str, args: argparse.Namespace) -> None:
+    """Refuse an output that would replace a file which any other option names."""
+    check_not_input(name, _inputs(args), option)
 
 
 @contextmanager
@@ -135,9 +143,27 @@ def _suffix(name: str) -> str:
     return Path(name).suffix.lower()
 
 
-def _inputs(args: argparse.Namespace) -> set[Path]:
-    names: list[Any] = [file for _, file in getattr(args, "layer", [])]
-    for option in _INPUTS:
-        value = getattr(args, option, None) or []
-        names += [value] if isinstance(value, str) else value
-    return {Path(name).expanduser().resolve() for name in names}
+def _inputs(args: argparse.Namespace) -> Iterator[PathLike]:
+    for option, value in vars(args).items():
+        if option in _OUTPUTS:
+            continue
+        for name in _texts(value):
+            if option in _COLLECTIONS or option == "dem" or os.path.isfile(split_layer(name)[0]):
+                yield name
+            if name.lower().endswith(".vrt"):
+                yield from _mosaic_files(name)
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _texts(item)
+
+
+def _mosaic_files(name: str) -> list[str]:
+    from geoextremes.geo.layers import open_raster
+
+    with open_raster(name) as raster:
+        return list(raster.files)
