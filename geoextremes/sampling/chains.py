@@ -3,7 +3,22 @@
 import numpy as np
 from scipy import fft
 
+from geoextremes._errors import ConvergenceWarning, warn
 from geoextremes._types import Floats
+
+MOST_RHAT = 1.1
+LEAST_EFFECTIVE_SHARE = 0.25
+
+
+def warn_of_poor_mixing(chains: str, rhat: float, effective: float, n: int, remedy: str) -> None:
+    """The one rule for all chains: warn when R-hat is over 1.1, or when n draws are worth under a
+    quarter as many independent ones. `chains` names them, and `remedy` is a sentence."""
+    if not (rhat <= MOST_RHAT and effective >= LEAST_EFFECTIVE_SHARE * n):
+        warn(
+            f"The {chains} mixed poorly: R-hat is {rhat:.2f}, and the effective size is about "
+            f"{effective:,.0f} of {n:,}. {remedy}",
+            ConvergenceWarning,
+        )
 
 
 def rhat(trace: Floats) -> float:

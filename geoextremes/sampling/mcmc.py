@@ -6,10 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from geoextremes._errors import ConvergenceWarning, warn
 from geoextremes._runtime import parallel_map, stop_if_interrupted
 from geoextremes._types import Attrs, Floats, Ints
-from geoextremes.sampling.chains import effective_size, rhat
+from geoextremes.sampling.chains import effective_size, rhat, warn_of_poor_mixing
 
 # Fixed, so that a seed's result does not depend on the threads.
 CHAINS = 4
@@ -18,6 +17,9 @@ FIRST_SWEEPS = 48
 # A pilot run is trusted once it is this many autocorrelation times long.
 PILOT_TIMES = 20
 GOOD_RHAT = 1.05
+# The states that each chain gives before the thinning is first checked again.
+FIRST_STAGE = 32
+REMEDY = "Check the station values; a nugget, a lower smooth or fewer stations mix faster."
 # The sweeps of each chain that are kept for the diagnostics.
 MOST_TRACED = 2**16
 
@@ -38,6 +40,7 @@ class ChainRun:
         self._run(FIRST_SWEEPS // 2)
         self.trace = self._run(FIRST_SWEEPS)
         self.thinning = self._settle()
+        self.gaps: list[int] = []
 
     def _settle(self) -> int:
         """Lengthen the trace until it can be trusted, and return the thinning that it asks for."""
@@ -71,46 +74,45 @@ class ChainRun:
         return np.stack(parallel_map(lambda c: self._advance(c, sweeps), self.chains, self.threads))
 
     def collect(self, n: int, observe: Callable[[Any], Any]) -> list[Any]:
-        """`observe(chain)` for n thinned states, taken from the chains in turn."""
-        states = self._collect(n, observe)
-        # Rare long excursions can escape the pilot, and show only in the longer run.
-        for _ in range(2):
-            if self.rhat <= GOOD_RHAT and self.memory <= 2 * self.thinning:
-                break
-            needed = self._settle()
-            if needed <= self.thinning:
-                break
-            self.thinning = needed
-            states = self._collect(n, observe)
-        return states
+        """`observe(chain)` for n thinned states, taken from the chains in turn.
 
-    def _collect(self, n: int, observe: Callable[[Any], Any]) -> list[Any]:
+        The stages end at fixed counts, so a larger n begins with the same states.
+        """
         each = math.ceil(n / len(self.chains))
+        states: list[Any] = []
+        done = 0
+        while done < each:
+            if done:
+                # Rare long excursions can escape the pilot, and show only in the longer run.
+                self.thinning = max(self.thinning, self._settle())
+            stop = min(max(2 * done, FIRST_STAGE), each)
+            states += self._collect(stop - done, observe)
+            self.gaps += [self.thinning] * (stop - done)
+            done = stop
+        return states[:n]
+
+    def _collect(self, each: int, observe: Callable[[Any], Any]) -> list[Any]:
+        room = MOST_TRACED - self.trace.shape[1]
 
         def run(chain: Chain) -> tuple[list[Any], Floats]:
-            states, traces = [], []
+            states, traces = [], [np.empty((0, STATISTICS))]
             for draw in range(each):
                 trace = self._advance(chain, self.thinning)
                 states.append(observe(chain))
-                if draw * self.thinning < MOST_TRACED:
+                if draw * self.thinning < room:
                     traces.append(trace)
             return states, np.concatenate(traces)
 
         states, traces = zip(*parallel_map(run, self.chains, self.threads), strict=True)
         self.trace = np.hstack([self.trace, np.stack(traces)])
-        return [state for turn in zip(*states, strict=True) for state in turn][:n]
+        return [state for turn in zip(*states, strict=True) for state in turn]
 
     def judge(self, n: int) -> Attrs:
         """The diagnostics of n collected draws, with a warning when they are poor."""
         agreement = self.rhat
         # The share of a first-order autoregression with this memory that thinning leaves.
-        share = math.tanh(self.thinning * math.atanh(min(1 / self.memory, 1 - 1e-12)))
-        effective = min(n, max(n * share, len(self.chains)))
-        if agreement > GOOD_RHAT or share < 0.25:
-            warn(
-                f"The partition chains mixed poorly: R-hat is {agreement:.2f}, and the effective "
-                f"size is about {effective:,.0f} of {n:,}. Check the station values; a "
-                "nugget, a lower smooth or fewer stations mix faster.",
-                ConvergenceWarning,
-            )
-        return {"rhat": agreement, "effective_size": float(effective), "thinning": self.thinning}
+        decay = math.atanh(min(1 / self.memory, 1 - 1e-12))
+        share = 1 / np.mean(1 / np.tanh(decay * np.array(self.gaps or [self.thinning])))
+        effective = float(min(n, max(n * share, len(self.chains))))
+        warn_of_poor_mixing("partition chains", agreement, effective, n, REMEDY)
+        return {"rhat": agreement, "effective_size": effective, "thinning": self.thinning}

@@ -41,6 +41,7 @@ def draw_partitions(
     stations: Stations, n: int, method: str, seed: int, threads: int, functions: bool = False
 ) -> Partitions:
     """n partitions. The augmented method also returns its `functions` on request."""
+    stations.check_size()
     k = len(stations)
     if k > MOST_STATIONS[check_choice("method", method, MOST_STATIONS)]:
         raise InputError(
@@ -61,12 +62,15 @@ def draw_partitions(
 def draw_functions(
     stations: Stations, n: int, seed: int, threads: int, method: str = "auto"
 ) -> tuple[ExtremalFunctions, Attrs]:
-    """n draws of the extremal functions at the stations, and how they were made."""
+    """n draws of the extremal functions at the stations, and how they were made.
+
+    With one seed, a larger n begins with the same draws.
+    """
     drawn = draw_partitions(stations, n, method, seed, threads, functions=True)
     if drawn.functions is not None:
         return drawn.functions, drawn.attrs
     with serial_blas():
-        return _complete(stations, drawn.labels, stream(seed, "truncated")), drawn.attrs
+        return _complete(stations, drawn.labels, seed), drawn.attrs
 
 
 def _exact(stations: Stations, n: int, seed: int, threads: int) -> Partitions:
@@ -134,8 +138,11 @@ def _augmented(run: ChainRun, n: int, with_functions: bool) -> Partitions:
     return Partitions(_recoded(labels), run.trace[..., 0], attrs | run.judge(n), functions)
 
 
-def _complete(stations: Stations, labels: Ints, rng: np.random.Generator) -> ExtremalFunctions:
-    """Draw each block's function below the other stations; equal blocks are drawn together."""
+def _complete(stations: Stations, labels: Ints, seed: int) -> ExtremalFunctions:
+    """Draw each block's function below the other stations; equal blocks are drawn together.
+
+    Each block has its own stream, so that more partitions leave the first ones' functions alone.
+    """
     k, dof = len(stations), stations.spectral.dof
     offsets = np.r_[0, np.cumsum(labels.max(axis=1) + 1)]
     blocks = np.zeros(offsets[-1], dtype=np.uint64)
@@ -150,10 +157,11 @@ def _complete(stations: Stations, labels: Ints, rng: np.random.Generator) -> Ext
             covariance, upper, block_dof, scale = qmc.block_law(
                 stations.variogram, stations.values, dof, member
             )
+            rng = stream(seed, "truncated", int(blocks[rows[0]]))
             drawn = draw_below(covariance, upper, block_dof, len(rows), rng)
             values[np.ix_(rows, member == 0)] += scale * (drawn - upper)
     scales = np.ones(len(values))
     if stations.spectral.student:
-        squares = np.einsum("ij,ij->i", values @ stations.precision, values)
-        scales = np.sqrt(squares / rng.chisquare(dof + k, len(values)))
+        squares = np.einsum("ij,jk,ik->i", values, stations.precision, values)
+        scales = np.sqrt(squares / stream(seed, "scales").chisquare(dof + k, len(values)))
     return ExtremalFunctions(values, scales, offsets)

@@ -19,7 +19,6 @@ from geoextremes._runtime import for_spans, serial_blas, stream
 from geoextremes._types import Attrs, Floats
 from geoextremes.sampling.partitions import draw_functions
 from geoextremes.sampling.stations import ExtremalFunctions, Stations
-from geoextremes.sampling.variogram import as_axes, table_of
 
 # The draws come in multiples of this, for the lanes and for the rough search on an eighth of them.
 DRAW_UNIT = 8 * LANES
@@ -99,6 +98,7 @@ class PointwiseFormula:
         threads: int,
         draws: int | None = None,
     ) -> None:
+        stations.check_size()
         k = len(stations)
         draws = default_draws(k) if draws is None else check_count("draws", draws)
         draws = DRAW_UNIT * math.ceil(draws / DRAW_UNIT)
@@ -121,13 +121,13 @@ class PointwiseFormula:
         return self._solve(self.place(sites), np.asarray(levels, np.float64), False, threads)
 
     def _solve(self, sites: Floats, asked: Floats, quantiles: bool, threads: int) -> Floats:
-        stations, table = self.stations, table_of(self.stations.spectral)
-        axes, log_values = as_axes(stations.sites), np.log(stations.frechet)
+        stations = self.stations
+        log_values = np.log(stations.frechet)
         out = np.empty(asked.shape)
 
         def fill(start: int, stop: int) -> None:
             part = slice(start, stop)
-            g = table.between(as_axes(sites[part]), axes)
+            g = stations.variogram_from(sites[part])
             # BLAS rounds a ragged edge differently, and an answer must not depend on its tile.
             padded = np.resize(g, (64 * math.ceil(len(g) / 64), g.shape[1]))
             weights, shift, spread = (array[: len(g)] for array in stations.krige(padded))

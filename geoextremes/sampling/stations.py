@@ -10,6 +10,7 @@ from geoextremes._errors import InputError, SiteError
 from geoextremes._runtime import serial_blas
 from geoextremes._types import Floats, Ints
 from geoextremes.sampling.spectral import Spectral
+from geoextremes.sampling.variogram import as_axes, table_of
 
 MOST_STATIONS = 5000
 # A station with less of its variance left, given the others, is lost in rounding errors.
@@ -18,18 +19,16 @@ LEAST_VARIANCE = 1e-11
 
 @dataclass(frozen=True, eq=False)
 class Stations:
-    """Distinct isotropic coordinates and their unit Fréchet values."""
+    """Distinct isotropic coordinates and their unit Fréchet values.
+
+    Samplers see the geometry only through `variogram`, `variogram_from` and `subset`. A subclass
+    that overrides those three can stand for conditions that are not points. Its `sites` then serve
+    only to tell which conditions are near.
+    """
 
     spectral: Spectral
     sites: Floats
     frechet: Floats
-
-    def __post_init__(self) -> None:
-        if len(self) > MOST_STATIONS:
-            raise InputError(
-                f"{len(self):,} stations are too many to condition on; the limit is "
-                f"{MOST_STATIONS:,}. Keep those in and around the region of interest."
-            )
 
     def __len__(self) -> int:
         return len(self.sites)
@@ -41,13 +40,31 @@ class Stations:
 
     @cached_property
     def variogram(self) -> Floats:
+        """The semivariogram between the stations, with zeros on its diagonal."""
         return self.spectral.between(self.sites, self.sites)
+
+    def variogram_from(self, sites: Floats) -> Floats:
+        """The semivariogram from isotropic sites to the stations, as (sites, stations)."""
+        return table_of(self.spectral).between(as_axes(sites), as_axes(self.sites))
+
+    def subset(self, index: Ints) -> "Stations":
+        """The stations at these positions, in that order."""
+        return Stations(self.spectral, self.sites[index], self.frechet[index])
+
+    def check_size(self) -> None:
+        """Refuse more stations than can be conditioned on at once."""
+        if len(self) > MOST_STATIONS:
+            raise InputError(
+                f"{len(self):,} stations are too many to condition on at once; the limit is "
+                f"{MOST_STATIONS:,}. Keep those in and around the region of interest."
+            )
 
     @cached_property
     def factor(self) -> Floats:
         """The Cholesky factor of W. A log-Gaussian W is given unit variance at the first station,
         a constant that its increments never see."""
-        covariance = self.spectral.covariance(self.sites) + (not self.spectral.student)
+        self.check_size()
+        covariance = 1 + self.drift[:, None] + self.drift - self.variogram
         with serial_blas():
             factor, failed = linalg.lapack.dpotrf(covariance, lower=True, clean=True)
         left = np.diag(factor) ** 2 / np.diag(covariance)

@@ -16,6 +16,7 @@ from geoextremes._types import Floats
 
 # The average number of proposals for one draw beyond which the sampler gives up.
 MOST_TRIES = 100_000
+FIRST_BATCH = 64
 FAILURE = (
     "No storm that stays below the other stations could be drawn: their values are all but "
     "impossible under this process. Check them, add a nugget, or lower smooth."
@@ -25,7 +26,10 @@ FAILURE = (
 def draw_below(
     covariance: Floats, upper: Floats, dof: float, n: int, rng: np.random.Generator
 ) -> Floats:
-    """n draws of X given X ≤ upper. X is centred: normal if `dof` is 0, else `dof` must pass 1."""
+    """n draws of X given X ≤ upper. X is centred: normal if `dof` is 0, else `dof` must pass 1.
+
+    The batches of proposals do not depend on n, so a larger n begins with the same draws.
+    """
     proposal = _Proposal(OrderedFactor(covariance, upper), dof)
     kept: list[Floats] = []
     found = tried = 0
@@ -33,7 +37,7 @@ def draw_below(
         stop_if_interrupted()
         if tried > MOST_TRIES * (found + 10):
             raise InputError(FAILURE)
-        size = min(math.ceil(1.3 * (n - found) * (tried + 1) / (found + 1)) + 8, 2**15)
+        size = min(max(tried, FIRST_BATCH), 2**15)
         kept.append(proposal.accepted(size, rng))
         found += len(kept[-1])
         tried += size

@@ -1,5 +1,7 @@
 """Partition codes, and the three samplers against enumeration."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,13 +11,18 @@ from scipy import signal, special
 import geoextremes as gx
 from geoextremes._ext import partitions
 from geoextremes.sampling import mcmc
-from geoextremes.sampling.chains import effective_size, rhat
+from geoextremes.sampling.chains import effective_size, rhat, warn_of_poor_mixing
 from geoextremes.sampling.exact import PartitionLaw
+from geoextremes.sampling.partitions import draw_functions
 
 
 def event(process, k, seed):
     sites = np.random.default_rng(seed).uniform(0, 141, (k, 2))
     return sites, process.simulate(sites, 1, seed=seed)[0]
+
+
+def stations_of(process, k, seed):
+    return process._stations(*event(process, k, seed))
 
 
 def together(labels):
@@ -97,3 +104,22 @@ def test_diagnostics_of_an_autoregression():
     trace = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(4, 20_000)))
     assert effective_size(trace) == pytest.approx(trace.size / 9, rel=0.1)
     assert rhat(trace) < 1.005
+
+
+@pytest.mark.parametrize(("k", "method"), [(4, "auto"), (5, "gibbs"), (14, "auto")])
+@pytest.mark.parametrize("process", [gx.BrownResnick(54, 1), gx.ExtremalT(150, 1, 3)])
+def test_more_draws_begin_with_the_same_functions(process, k, method):
+    stations = stations_of(process, k, 2)
+    few, many = (draw_functions(stations, n, 1, 1, method)[0] for n in (150, 400))
+    assert np.array_equal(few.offsets, many.offsets[:151])
+    assert np.array_equal(few.values, many.values[: len(few.values)])
+    assert np.array_equal(few.scales, many.scales[: len(few.scales)])
+
+
+@pytest.mark.parametrize(("agreement", "effective"), [(1.11, 100), (1.0, 24), (np.nan, 100)])
+def test_the_rule_for_poor_mixing(agreement, effective):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warn_of_poor_mixing("chains", 1.1, 25, 100, "Wait.")
+    with pytest.warns(gx.ConvergenceWarning, match="mixed poorly.*of 100. Wait."):
+        warn_of_poor_mixing("chains", agreement, effective, 100, "Wait.")
