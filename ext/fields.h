@@ -58,8 +58,8 @@ GX_DISPATCH static void gx_add_computed(
         const double *along = sites + axis * stride + start;
         GX_SIMD for (int i = 0; i < count; i++) near[axis][i] = (float)(along[i] - along[0]);
     }
-    const float *lines = table->lines, unit = 1.f / (1 << (23 - table->line_bits));
-    const int shift = 23 - table->line_bits;
+    const float *lines = table->lines;
+    const int bits = table->line_bits;
     for (int j = 0; j < terms; j++) {
         const double *from = sites + rows[j];
         float x = (float)(from[0] - sites[start]), weight = weights[j];
@@ -81,14 +81,8 @@ GX_DISPATCH static void gx_add_computed(
                     weight * gx_hornerf(powers, GX_DEGREE + 1, (squared[i] - middle) * inverse);
             continue;
         }
-        GX_SIMD for (int i = 0; i < count; i++) {
-            int32_t offset = (int32_t)gx_bitsf(squared[i]) - ((127 + GX_LOWEST_OCTAVE) << 23);
-            offset = offset < 0 ? 0 : offset;
-            int32_t at = offset >> shift;
-            float part = (float)(offset - (at << shift)) * unit;
-            float g = lines[at] + part * (lines[at + 1] - lines[at]);
-            out[i] += squared[i] == 0 ? 0 : weight * g;
-        }
+        GX_SIMD for (int i = 0; i < count; i++)
+            out[i] += weight * gx_variogramf(lines, bits, squared[i]);
     }
 }
 

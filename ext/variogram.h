@@ -13,14 +13,29 @@ typedef struct {
 } gx_table;
 
 #define GX_LOWEST_OCTAVE (-120)
+#define GX_OCTAVES 200
 
+/* A distance short of the table gets its first value. One past it, infinite or NaN gets NaN. */
 GX_INLINE double gx_variogram(const double *cubics, int bits, double squared) {
-    int64_t offset = (int64_t)gx_bits(squared) - ((int64_t)(1023 + GX_LOWEST_OCTAVE) << 52);
-    offset = offset < 0 ? 0 : offset;
+    int64_t offset = gx_bits(squared) & INT64_MAX;
+    offset -= (int64_t)(1023 + GX_LOWEST_OCTAVE) << 52;
+    const int beyond = offset >= (int64_t)GX_OCTAVES << 52;
+    offset = (offset < 0) | beyond ? 0 : offset;
     int64_t at = 4 * (int64_t)((uint64_t)offset >> (52 - bits));
     double x = gx_double((uint64_t)offset << (12 + bits) >> 12 | 0x3ff0000000000000) - 1;
     double g = cubics[at] + x * (cubics[at + 1] + x * (cubics[at + 2] + x * cubics[at + 3]));
-    return squared == 0 ? 0 : g;
+    return beyond ? NAN : squared == 0 ? 0 : g;
+}
+
+/* The same from the lines, which end with one more knot. */
+GX_INLINE float gx_variogramf(const float *lines, int bits, float squared) {
+    int32_t offset = (int32_t)(gx_bitsf(squared) & INT32_MAX) - ((127 + GX_LOWEST_OCTAVE) << 23);
+    const int beyond = offset >= GX_OCTAVES << 23;
+    offset = (offset < 0) | beyond ? 0 : offset;
+    int32_t at = offset >> (23 - bits);
+    float x = gx_float((uint32_t)offset << (9 + bits) >> 9 | 0x3f800000) - 1;
+    float g = lines[at] + x * (lines[at + 1] - lines[at]);
+    return beyond ? NAN : squared == 0 ? 0 : g;
 }
 
 /* The semivariogram from `point` to `count` sites; coordinates are three rows, `stride` apart. */

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from geoextremes._checks import check_memory
+from geoextremes._errors import ConvergenceWarning, warn
 from geoextremes._ext import gaussian
 from geoextremes._runtime import for_spans
 from geoextremes._types import Floats
@@ -12,12 +13,13 @@ from geoextremes.sampling.gaussian import MOST_DENSE, ordered_fields
 from geoextremes.sampling.ordering import coarse_to_fine, find_probes
 from geoextremes.sampling.sites import distinct
 from geoextremes.sampling.spectral import Spectral
-from geoextremes.sampling.variogram import as_axes, table_of
+from geoextremes.sampling.variogram import as_axes, check_span, table_of
 
 PROBES = 64
 # The memory for stored local factors; deeper rows are computed when a proposal gets that far.
 FACTOR_BYTES = 400e6
 TILE = 256
+MOST_VARIOGRAM_RATIO = 1e12
 # Below this, z^(1/dof) could overflow, so the loop works on z itself.
 LEAST_POWER = 0.05
 
@@ -33,6 +35,7 @@ class SiteOrder:
             "Use a coarser grid; quantile and exceedance maps need no fields.",
         )
         everything = np.vstack([stations, sites])
+        check_span(everything.T, everything.T)
         first, place = distinct(everything)
         order = np.r_[np.arange(k), k + coarse_to_fine(everything[first[k:]])]
         points = everything[first[order]]
@@ -44,11 +47,27 @@ class SiteOrder:
         counts = np.diff([*starts, self.size])
         self.centres = np.ascontiguousarray(np.add.reduceat(self.sites.T, starts) / counts[:, None])
         self.probes = find_probes(points, min(PROBES, self.size), threads)
+        self._check_precision()
         # Realizations that share a stream of Gaussian fields, so that those come in batches.
         self.block = int(np.clip(40_000 // self.size, 1, 1024))
         self.generator = ordered_fields(spectral, points, self.probes, threads, k)
         self.stored = self._stored_variogram(threads) if self.size <= MOST_DENSE else None
         self._store_factors(threads)
+
+    def _check_precision(self) -> None:
+        """An unbounded semivariogram leaves distant sites few digits for their differences."""
+        later = np.arange(max(self.stations, 1), self.size)
+        if not later.size:
+            return
+        steps = np.linalg.norm(self.sites[:, later] - self.sites[:, self.probes[later, 0]], axis=0)
+        span = np.linalg.norm(np.ptp(self.sites, axis=1) / 2)
+        least, most = self.table.along(np.array([steps.min(), span]))
+        if most > MOST_VARIOGRAM_RATIO * max(least, 0.1):
+            warn(
+                f"The semivariogram runs from {least:.2g} to {most:.2g} between these sites, so "
+                "rounding spoils the dependence of close ones. Simulate distant groups apart.",
+                ConvergenceWarning,
+            )
 
     def _stored_variogram(self, threads: int) -> Floats:
         stored = np.empty((self.size, self.size), dtype=np.float32)

@@ -4,12 +4,15 @@ from functools import lru_cache
 
 import numpy as np
 
+from geoextremes._errors import InputError
 from geoextremes._ext import gaussian
 from geoextremes._types import Floats
 from geoextremes.sampling.spectral import Spectral
 
-# The octaves of the squared distance that the tables cover; ext/variogram.h knows the first.
+# The octaves of the squared distance that the tables cover; ext/variogram.h knows them too.
 LOWEST_OCTAVE, HIGHEST_OCTAVE = -120, 80
+# In ranges. Sites within this of each other along each axis stay inside the tables.
+WIDEST = 2.0 ** (HIGHEST_OCTAVE / 2 - 1)
 NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
 
 
@@ -26,19 +29,20 @@ class Table:
             values = spectral.variogram(np.sqrt(_squares(self.cubic_bits, NODES)))
             self.cubics = np.einsum("ij,kj->ik", values, np.linalg.inv(np.vander(NODES))[::-1])
             self.cubics = np.ascontiguousarray(self.cubics)
-            if (np.abs(self._along(trial) - truth) <= 1e-9 * np.maximum(truth, 1e-3)).all():
+            if (np.abs(self.along(trial) - truth) <= 1e-9 * np.maximum(truth, 1e-3)).all():
                 break
         self.line_bits = self.cubic_bits + 3
         knots = np.sqrt(_squares(self.line_bits, np.zeros(1)).ravel())
-        self.lines = self._along(knots).astype(np.float32)
+        self.lines = spectral.variogram(np.r_[knots, 2 * WIDEST]).astype(np.float32)
 
     def between(self, first: Floats, second: Floats) -> Floats:
         """The semivariogram between two sets of sites, each of shape (3, n)."""
-        if not second.size:
-            return np.empty((first.shape[1], 0))
+        if not first.size or not second.size:
+            return np.empty((first.shape[1], second.shape[1]))
+        check_span(first, second)
         return gaussian.variogram(self, np.ascontiguousarray(first), np.ascontiguousarray(second))
 
-    def _along(self, distances: Floats) -> Floats:
+    def along(self, distances: Floats) -> Floats:
         return self.between(np.zeros((3, 1)), as_axes(distances[:, None]))[0]
 
 
@@ -46,6 +50,16 @@ class Table:
 def table_of(spectral: Spectral) -> Table:
     """The table, made once for each process."""
     return Table(spectral)
+
+
+def check_span(first: Floats, second: Floats) -> None:
+    """Refuse two sets of sites, each of shape (3, n), with a distance that no table holds."""
+    gaps = first.max(axis=1) - second.min(axis=1), second.max(axis=1) - first.min(axis=1)
+    if not np.max(gaps) <= WIDEST:
+        raise InputError(
+            f"Some sites lie {np.max(gaps):.3g} ranges from other sites or stations, and the most "
+            f"is {WIDEST:.2g}. Give all coordinates in the range's unit, and drop missing ones."
+        )
 
 
 def as_axes(sites: Floats) -> Floats:

@@ -6,11 +6,14 @@ import threading
 
 import numpy as np
 import pytest
+from hypothesis import given as for_all
+from hypothesis import strategies as st
 from scipy import stats
 
 import geoextremes as gx
 from geoextremes._ext import gaussian as kernel
 from geoextremes.sampling import dense, fields, gaussian, site_order
+from geoextremes.sampling.variogram import as_axes, table_of
 
 FAMILIES = [
     (gx.BrownResnick(30, 0.6, nugget=0.2), 1),
@@ -150,6 +153,40 @@ def test_one_seed_gives_one_result_however_it_is_drawn(k):
     pieces = [sampler.draw(*span, 2) for span in ((0, 1), (1, 41), (41, 70))]
     assert np.array_equal(whole, np.vstack(pieces))
     assert not np.array_equal(whole, process.simulate(sites, 70, given, seed=8))
+
+
+@pytest.mark.parametrize("k", [5, 20])
+def test_a_larger_ensemble_begins_with_the_same_fields(k):
+    process, sites = gx.BrownResnick(54, 1), scattered(700)
+    given = scattered(k, seed=1), np.linspace(1, 2, k)
+    larger = process.simulate(sites, 70, given, seed=7)
+    for n in (1, 60):
+        assert np.array_equal(process.simulate(sites, n, given, seed=7), larger[:n])
+
+
+@pytest.mark.parametrize("far", [1e14, 1e30, 1e200])
+def test_a_site_beyond_the_table_is_refused(far):
+    process, given = gx.BrownResnick(1, 1), ([0.0, 1.0], [50.0, 80.0])
+    with pytest.raises(gx.InputError, match="ranges from other sites"):
+        process.simulate([far], 1, given, seed=1)
+    with pytest.raises(gx.InputError, match="ranges from other sites"):
+        process._pointwise(*given, 1, 1, 100).quantile(np.array([far]), np.array([0.5]), 1)
+
+
+@for_all(st.floats())
+def test_the_kernel_reads_inside_the_table_at_any_distance(distance):
+    table = table_of(gx.BrownResnick(1, 1)._spectral)
+    g = kernel.variogram(table, np.zeros((3, 1)), as_axes(np.array([[distance]]))).item()
+    truth = abs(distance) if abs(distance) < 2**40 else np.nan
+    assert g == pytest.approx(truth, rel=1e-8, abs=1e-18, nan_ok=True)
+
+
+def test_distant_groups_keep_their_dependence_or_warn():
+    process, given = gx.BrownResnick(1, 2), ([[0, 0], [0.5, 0]], [2.0, 3.0])
+    sites = np.array([[1e5, 0], [1e5, 0.5], [1e5, 0.1]])
+    assert_max_stable(process, sites, process.simulate(sites, 3000, given, seed=1))
+    with pytest.warns(gx.ConvergenceWarning, match="distant groups"):
+        process.simulate(sites * [100, 1], 1, given, seed=1)
 
 
 def test_values_near_zero_end_in_an_error(monkeypatch):
