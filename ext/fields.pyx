@@ -65,6 +65,11 @@ cdef class FieldLoop:
     cdef float gain, base
     cdef int32_t rows[GX_MOST_PROBES + 1]
     cdef float weights[GX_MOST_PROBES + 1]
+    # Weighted means that no proposal may pass, as rows of a sparse matrix.
+    cdef Py_ssize_t means
+    cdef const int64_t[::1] mean_starts, mean_sites
+    cdef const double[::1] mean_weights, mean_noise, mean_factor, mean_offset, mean_ceilings
+    cdef float[::1] whole
     cdef readonly int64_t row, proposed, completed, accepted
 
     def __init__(self, site_order, double[:, ::1] fields, uint64_t seed):
@@ -83,6 +88,17 @@ cdef class FieldLoop:
         self.site = self.first
         gx_seed(&self.random, seed)
 
+    def keep_below(self, averages, const double[::1] ceilings):
+        """Also reject each proposal that passes a ceiling at one of these `Averages`."""
+        self.means, self.mean_ceilings = len(averages), ceilings
+        self.mean_starts = averages.weights.indptr.astype(np.int64)
+        self.mean_sites = averages.weights.indices.astype(np.int64)
+        self.mean_weights = averages.weights.data.astype(np.float64)
+        self.mean_noise = averages.noise.astype(np.float64)
+        self.mean_factor = averages.factor.astype(np.float64)
+        self.mean_offset = averages.shift + averages.factor - 1.0
+        self.whole = np.empty(self.size, dtype=np.float32)
+
     def advance(self, const float[:, :] pool):
         """Work on with these Gaussian fields, and return how many were used."""
         cdef Py_ssize_t used = 0
@@ -99,7 +115,7 @@ cdef class FieldLoop:
                 elif self.passes_probes(field):
                     self.krige(&pool[used, 0])
                     used += 1
-                    if self.stays_below(field):
+                    if self.stays_below(field) and self.means_stay_below():
                         self.accept(field)
                         self.next_site()
         return used
@@ -220,6 +236,23 @@ cdef class FieldLoop:
             self.distances[nearest] = INFINITY
         for tile in range(tiles):
             if self.distances[tile] < INFINITY and self.exceeds_in(tile, field):
+                return False
+        return True
+
+    cdef bint means_stay_below(self) noexcept nogil:
+        """This test needs the whole function, so it comes last. Few proposals get here to fail:
+        about as many as there are storms that hit the means."""
+        cdef int64_t mean, entry, start = 0
+        cdef double total, shape
+        while self.means and start < self.size:
+            self.fill_shape(&self.whole[start], start, min(GX_TILE, self.size - start))
+            start += GX_TILE
+        for mean in range(self.means):
+            total = self.scale * self.mean_noise[mean] * gx_normal(&self.random)
+            for entry in range(self.mean_starts[mean], self.mean_starts[mean + 1]):
+                total += self.mean_weights[entry] * self.whole[self.mean_sites[entry]]
+            shape = self.mean_factor[mean] * total + self.mean_offset[mean]
+            if self.value(shape) >= self.mean_ceilings[mean]:
                 return False
         return True
 

@@ -14,18 +14,27 @@ import numpy as np
 from geoextremes._checks import check_memory
 from geoextremes._errors import InputError
 from geoextremes._ext.fields import FieldLoop
-from geoextremes._runtime import for_spans, parallel_map, serial_blas, stop_if_interrupted, stream
+from geoextremes._runtime import (
+    for_spans,
+    parallel_map,
+    serial_blas,
+    spans,
+    stop_if_interrupted,
+    stream,
+)
 from geoextremes._types import Attrs, Floats, Progress
+from geoextremes.sampling.averages import Averages
 from geoextremes.sampling.gaussian import GaussianFields
 from geoextremes.sampling.partitions import draw_functions
 from geoextremes.sampling.site_order import SiteOrder
 from geoextremes.sampling.spectral import Spectral
 from geoextremes.sampling.stations import Stations
+from geoextremes.sampling.variogram import as_axes
 
 # A site makes 1/z proposals on average, so this is passed only by values near 0.
 MOST_PROPOSALS_A_SITE = 10_000
 MOST_SPARE_PROPOSALS = 10**8
-_PREPARED = ("site_order", "weights", "shift")
+_PREPARED = ("site_order", "ordered", "weights", "shift")
 _preparing = threading.Lock()
 
 
@@ -49,16 +58,8 @@ class _Pool:
 class ExactFields:
     """Unconditional fields at isotropic sites. `counts` tallies the work done so far."""
 
-    def __init__(
-        self,
-        spectral: Spectral,
-        sites: Floats,
-        seed: int,
-        threads: int,
-        ceilings: Floats | None = None,
-    ) -> None:
+    def __init__(self, spectral: Spectral, sites: Floats, seed: int, threads: int) -> None:
         self.spectral, self.seed, self.sites = spectral, seed, sites
-        self.ceilings = sites[:0] if ceilings is None else ceilings
         with serial_blas():
             self._prepare(threads)
         self.block = self.site_order.block
@@ -66,7 +67,7 @@ class ExactFields:
         self.attrs: Attrs = {"method": "extremal functions"} | self.site_order.generator.attrs
 
     def _prepare(self, threads: int) -> None:
-        self.site_order = SiteOrder(self.spectral, self.ceilings, self.sites, threads)
+        self.site_order = SiteOrder(self.spectral, self.sites[:0], self.sites, threads)
 
     def __getstate__(self) -> dict[str, Any]:
         """The factors can pass a gigabyte, so a worker makes them again instead."""
@@ -76,13 +77,14 @@ class ExactFields:
         with _preparing, serial_blas():
             if "site_order" not in vars(self):
                 self._prepare(threads)
-        out = np.empty((stop - start, len(self.site_order.columns)))
+        out = np.empty((stop - start, len(self.sites)))
+        columns = self.site_order.columns[: len(self.sites)]
 
         def fill(block: int) -> dict[str, int]:
             first = block * self.block
             low, high = max(first, start), min(first + self.block, stop)
             fields, counts = self._draw_block(block, high - first)
-            out[low - start : high - start] = fields[low - first :, self.site_order.columns]
+            out[low - start : high - start] = fields[low - first :, columns]
             if progress:
                 progress(high - low)
             return counts
@@ -96,8 +98,8 @@ class ExactFields:
         """The first `count` realizations of a block, which do not depend on its later ones."""
         site_order, rng = self.site_order, stream(self.seed, "fields", block)
         pool = _Pool(site_order.generator, rng)
-        fields = self._start(block, count, pool)
-        loop = FieldLoop(site_order, fields, int(stream(self.seed, "loop", block).integers(2**63)))
+        fields = self._start(block, count)
+        loop = self._loop(fields, int(stream(self.seed, "loop", block).integers(2**63)))
         while loop.row < count:
             pool.spend(loop.advance(pool.unused()))
             sites_begun = site_order.size * (loop.row + 1)
@@ -109,15 +111,21 @@ class ExactFields:
         counts = {name: getattr(loop, name) for name in ("proposed", "completed", "accepted")}
         return self._finish(fields), counts
 
-    def _start(self, block: int, count: int, pool: _Pool) -> Floats:
+    def _start(self, block: int, count: int) -> Floats:
         return np.full((count, self.site_order.size), 0.0 if self.spectral.student else -np.inf)
+
+    def _loop(self, fields: Floats, seed: int) -> FieldLoop:
+        return FieldLoop(self.site_order, fields, seed)
 
     def _finish(self, fields: Floats) -> Floats:
         return fields**self.site_order.power if self.spectral.student else np.exp(fields)
 
 
 class ConditionalFields(ExactFields):
-    """n fields through the stations, by the three steps of Dombry et al. (2013)."""
+    """n fields through the stations, by the three steps of Dombry et al. (2013).
+
+    With `averages`, the "stations" are those weighted means of the spectral functions.
+    """
 
     def __init__(
         self,
@@ -127,59 +135,79 @@ class ConditionalFields(ExactFields):
         seed: int,
         threads: int,
         method: str = "auto",
+        averages: Averages | None = None,
     ) -> None:
         k = len(stations)
         check_memory(16.0 * n * k * min(k, 20), f"{n:,} fields given {k} stations", "Lower n.")
-        self.stations, self.frechet = stations, stations.frechet
+        check_memory(4.0 * k * len(sites), f"{k} conditions on {len(sites):,} sites", "Use fewer.")
+        self.stations = stations
+        self.averages = Averages.of_stations(stations.sites) if averages is None else averages
+        self.pins = np.flatnonzero(self.averages.pinned >= 0)
         self.functions, attrs = draw_functions(stations, n, seed, threads, method)
-        super().__init__(stations.spectral, sites, seed, threads, stations.sites)
+        super().__init__(stations.spectral, sites, seed, threads)
         self.attrs |= {"method": "conditional extremal functions"} | attrs
 
     def _prepare(self, threads: int) -> None:
-        super()._prepare(threads)
-        site_order, k = self.site_order, len(self.stations)
-        self.weights = np.empty((k, site_order.size), dtype=np.float32)
-        self.shift = np.empty(site_order.size, dtype=np.float32)
+        """The pinned points come first in the order; the other points are sites like any."""
+        points = self.averages.points
+        pinned = points[self.averages.pinned[self.pins]]
+        self.site_order = SiteOrder(self.spectral, pinned, np.vstack([self.sites, points]), threads)
+        sites, table = self.site_order.sites, self.site_order.table
+        self.ordered = self.averages.among(sites.T, self.site_order.columns[len(self.sites) :])
+        self.weights = np.empty((len(self.stations), self.site_order.size), dtype=np.float32)
+        self.shift = np.empty(self.site_order.size, dtype=np.float32)
+        axes = as_axes(points)
 
         def fill(start: int, stop: int) -> None:
-            g = site_order.table.between(site_order.sites[:, start:stop], site_order.sites[:, :k])
+            g = self.averages.between(table.between(axes, sites[:, start:stop]).T)
             weights, self.shift[start:stop], _ = self.stations.krige(g)
             self.weights[:, start:stop] = np.where(np.abs(weights) < 1e-20, 0, weights).T
 
-        for_spans(fill, site_order.size, 2048, threads)
+        for_spans(fill, self.site_order.size, max(2**17 // len(points), 64), threads)
 
-    def _start(self, block: int, count: int, pool: _Pool) -> Floats:
+    def _start(self, block: int, count: int) -> Floats:
         """Step 2: the largest extremal function at each site."""
-        fields = super()._start(block, count, pool)
-        # The whole block takes its Gaussian fields first, however much of it is asked for.
-        offsets = self.functions.offsets[block * self.block : (block + 1) * self.block + 1]
-        owners = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
-        done = 0
-        while done < len(owners):
-            gaussian = pool.unused()[: len(owners) - done]
-            pool.spend(len(gaussian))
-            rows = owners[done : done + len(gaussian)]
-            starts = np.flatnonzero(np.diff(rows, prepend=-1))
-            highest = np.maximum.reduceat(self._extend(offsets[0] + done, gaussian), starts)
-            wanted = rows[starts][rows[starts] < count]
-            fields[wanted] = np.maximum(fields[wanted], highest[: len(wanted)])
-            done += len(gaussian)
-        power, k = self.site_order.power, len(self.frechet)
-        if power != self.spectral.dof:
+        fields = super()._start(block, count)
+        generator = self.site_order.generator
+        offsets = self.functions.offsets[block * self.block :][: count + 1]
+        owners = np.repeat(np.arange(count), np.diff(offsets))
+        for start, stop in spans(len(owners), generator.batch):
+            stop_if_interrupted()
+            # A stream for each batch, so that the size of the ensemble changes no field.
+            rng = stream(self.seed, "extension", block, start)
+            extended = self._extend(offsets[0] + start, generator.draw(rng, stop - start), rng)
+            for owner, function in zip(owners[start:stop], extended, strict=True):
+                np.maximum(fields[owner], function, out=fields[owner])
+        if self.site_order.power != self.spectral.dof:
             fields = self.spectral.to_frechet(fields)
-        fields[:, :k] = self.frechet ** (1 / power) if power else np.log(self.frechet)
+        fields[:, : len(self.pins)] = self._ceilings[self.pins]
         return fields
 
-    def _extend(self, first: int, gaussian: Floats) -> Floats:
+    @property
+    def _ceilings(self) -> Floats:
+        """The given values on the loop's scale."""
+        frechet, power = self.stations.frechet, self.site_order.power
+        return frechet ** (1 / power) if power else np.log(frechet)
+
+    def _extend(self, first: int, gaussian: Floats, rng: np.random.Generator) -> Floats:
         """Carry functions from the stations to all the sites, by kriging their residuals."""
         rows = slice(first, first + len(gaussian))
         scales = self.functions.scales[rows, None]
-        residuals = self.functions.values[rows] / scales - gaussian[:, : len(self.frechet)]
-        extended = residuals.astype(np.float32) @ self.weights
+        residuals = self.functions.values[rows] / scales - self.ordered.of_fields(gaussian, rng)
+        # BLAS rounds a ragged edge differently, so every batch has the same shape.
+        padded = np.resize(residuals, (self.site_order.generator.batch, len(self.stations)))
+        extended = (padded.astype(np.float32) @ self.weights)[: len(gaussian)]
         extended += gaussian
         return extended * scales if self.spectral.student else extended + self.shift
 
+    def _loop(self, fields: Floats, seed: int) -> FieldLoop:
+        loop = super()._loop(fields, seed)
+        means = np.flatnonzero(self.averages.pinned < 0)
+        if means.size:
+            loop.keep_below(self.ordered[means], self._ceilings[means])
+        return loop
+
     def _finish(self, fields: Floats) -> Floats:
         frechet = super()._finish(fields)
-        frechet[:, : len(self.frechet)] = self.frechet
+        frechet[:, : len(self.pins)] = self.stations.frechet[self.pins]
         return frechet
