@@ -28,7 +28,7 @@ from geoextremes.sampling.gaussian import GaussianFields
 from geoextremes.sampling.partitions import draw_functions
 from geoextremes.sampling.site_order import SiteOrder
 from geoextremes.sampling.spectral import Spectral
-from geoextremes.sampling.stations import Stations
+from geoextremes.sampling.stations import ExtremalFunctions, Stations
 from geoextremes.sampling.variogram import as_axes
 
 # A site makes 1/z proposals on average, so this is passed only by values near 0.
@@ -67,7 +67,10 @@ class ExactFields:
         self.attrs: Attrs = {"method": "extremal functions"} | self.site_order.generator.attrs
 
     def _prepare(self, threads: int) -> None:
-        self.site_order = SiteOrder(self.spectral, self.sites[:0], self.sites, threads)
+        self.site_order = self._order(self.sites[:0], self.sites, threads)
+
+    def _order(self, pinned: Floats, sites: Floats, threads: int) -> SiteOrder:
+        return SiteOrder(self.spectral, pinned, sites, threads)
 
     def __getstate__(self) -> dict[str, Any]:
         """The factors can pass a gigabyte, so a worker makes them again instead."""
@@ -125,6 +128,7 @@ class ConditionalFields(ExactFields):
     """n fields through the stations, by the three steps of Dombry et al. (2013).
 
     With `averages`, the "stations" are those weighted means of the spectral functions.
+    `drawn` is the result of `draw_functions`, where the caller has it already.
     """
 
     def __init__(
@@ -136,6 +140,7 @@ class ConditionalFields(ExactFields):
         threads: int,
         method: str = "auto",
         averages: Averages | None = None,
+        drawn: tuple[ExtremalFunctions, Attrs] | None = None,
     ) -> None:
         k = len(stations)
         check_memory(16.0 * n * k * min(k, 20), f"{n:,} fields given {k} stations", "Lower n.")
@@ -143,7 +148,7 @@ class ConditionalFields(ExactFields):
         self.stations = stations
         self.averages = Averages.of_stations(stations.sites) if averages is None else averages
         self.pins = np.flatnonzero(self.averages.pinned >= 0)
-        self.functions, attrs = draw_functions(stations, n, seed, threads, method)
+        self.functions, attrs = drawn or draw_functions(stations, n, seed, threads, method)
         super().__init__(stations.spectral, sites, seed, threads)
         self.attrs |= {"method": "conditional extremal functions"} | attrs
 
@@ -151,7 +156,7 @@ class ConditionalFields(ExactFields):
         """The pinned points come first in the order; the other points are sites like any."""
         points = self.averages.points
         pinned = points[self.averages.pinned[self.pins]]
-        self.site_order = SiteOrder(self.spectral, pinned, np.vstack([self.sites, points]), threads)
+        self.site_order = self._order(pinned, np.vstack([self.sites, points]), threads)
         sites, table = self.site_order.sites, self.site_order.table
         self.ordered = self.averages.among(sites.T, self.site_order.columns[len(self.sites) :])
         self.weights = np.empty((len(self.stations), self.site_order.size), dtype=np.float32)

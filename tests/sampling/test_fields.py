@@ -170,12 +170,12 @@ def test_a_site_beyond_the_table_is_refused(far):
     with pytest.raises(gx.InputError, match="ranges from other sites"):
         process.simulate([far], 1, given, seed=1)
     with pytest.raises(gx.InputError, match="ranges from other sites"):
-        process._pointwise(*given, 1, 1, 100).quantile(np.array([far]), np.array([0.5]), 1)
+        process.pointwise_law(given, 1, 1).quantile(np.array([far]), np.array([0.5]), 1)
 
 
 @for_all(st.floats())
 def test_the_kernel_reads_inside_the_table_at_any_distance(distance):
-    table = table_of(gx.BrownResnick(1, 1)._spectral)
+    table = table_of(gx.BrownResnick(1, 1).spectral)
     g = kernel.variogram(table, np.zeros((3, 1)), as_axes(np.array([[distance]]))).item()
     truth = abs(distance) if abs(distance) < 2**40 else np.nan
     assert g == pytest.approx(truth, rel=1e-8, abs=1e-18, nan_ok=True)

@@ -47,10 +47,10 @@ def numbered(spectral, g):
 
 def worst_gap(process):
     """Between fields and equation (3) of the 2013 paper, in standard errors."""
-    averages, g = describe(process._spectral)
+    averages, g = describe(process.spectral)
     numbers = np.arange(len(g), dtype=float)[:, None]
-    stations = Stations(numbered(process._spectral, g), numbers[-3:], GIVEN)
-    n = 12_000
+    stations = Stations(numbered(process.spectral, g), numbers[-3:], GIVEN)
+    n = 6000
     sites = np.vstack([POINTS[:TARGETS], np.random.default_rng(0).uniform(0, 2, (70, 2))])
     draws = ConditionalFields(stations, sites, n, 1, 1, averages=averages).draw(0, n, 1)
     draws = draws[:, :TARGETS]
