@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from geoextremes._errors import InputError, listing
+from geoextremes._errors import InputError, did_you_mean, listing
 from geoextremes._types import Floats
 
 
@@ -37,7 +37,10 @@ def check_number(
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     """One of a few words."""
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {listing(map(repr, choices))}; got {value!r}.")
+        raise InputError(
+            f"{name} must be one of {listing(map(repr, choices))}; got {value!r}."
+            + did_you_mean(value, choices)
+        )
     return value
 
 

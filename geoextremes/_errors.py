@@ -58,7 +58,7 @@ def listing(items: Iterable[object], most: int = 10) -> str:
 def did_you_mean(word: object, choices: Iterable[object]) -> str:
     """The closest choice as a question for the end of a message, or nothing if none is close."""
     by_lower = {str(choice).lower(): str(choice) for choice in choices}
-    close = difflib.get_close_matches(str(word).lower(), by_lower, n=1, cutoff=0.7)
+    close = difflib.get_close_matches(str(word).lower(), by_lower, n=1, cutoff=0.65)
     return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
 
 

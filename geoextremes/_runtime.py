@@ -38,10 +38,30 @@ def stream(seed: int, *keys: int | str) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=words))
 
 
+class _Fork:
+    """GNU OpenMP hangs in a process forked after it started threads, so that one uses none."""
+
+    threaded = False
+    serial = False
+
+    @classmethod
+    def in_child(cls) -> None:
+        cls.serial = cls.threaded
+        _BlasLimit.lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_Fork.in_child)
+
+
 def resolve_threads(threads: int | None) -> int:
     """`threads`, else OMP_NUM_THREADS, else the cores that this process may use."""
-    if threads is not None:
-        return min(check_count("threads", threads), 256)
+    count = _default_threads() if threads is None else min(check_count("threads", threads), 256)
+    _Fork.threaded |= count > 1
+    return 1 if _Fork.serial else count
+
+
+def _default_threads() -> int:
     setting = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
     return int(setting) if setting.isdigit() and int(setting) > 0 else _usable_cores()
 

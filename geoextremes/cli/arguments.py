@@ -77,6 +77,11 @@ def _add_running(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="stream through dask, N fields or N × N pixels at a time",
     )
+    group.add_argument(
+        "--exact",
+        action="store_true",
+        help="switch off the approximations that speed up large jobs",
+    )
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this dask cluster")
 
 
@@ -93,4 +98,5 @@ def options(args: argparse.Namespace, chunks: int) -> dict[str, Any]:
         "threads": args.threads,
         "chunks": chunks if args.chunks is None and args.scheduler else args.chunks,
         "progress": sys.stderr.isatty(),
+        "exact": args.exact,
     }

@@ -1,7 +1,9 @@
 """The `geoextremes` command: parse, run, and report faults without a traceback."""
 
 import argparse
+import io
 import os
+import re
 import signal
 import sys
 import threading
@@ -9,10 +11,11 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Any
+from typing import Any, NoReturn
 
 from geoextremes import __version__
-from geoextremes._errors import GeoExtremesWarning, InputError
+from geoextremes._console import SPELL_OUT
+from geoextremes._errors import GeoExtremesWarning, InputError, did_you_mean
 
 # Each is a module of this package with HELP, add_arguments(parser) and run(args).
 COMMANDS = ("sample", "maxima", "fit", "map", "simulate", "downscale", "report")
@@ -25,6 +28,9 @@ _EXAMPLE = """example:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. The exit status is 0, 2 for bad input, or 130 after an interrupt."""
     argv = sys.argv[1:] if argv is None else argv
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELL_OUT)
     args = build_parser(argv[0] if argv and argv[0] in COMMANDS else None).parse_args(argv)
     try:
         with _plain_warnings(), _termination_as_interrupt():
@@ -42,9 +48,28 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+class _Parser(argparse.ArgumentParser):
+    """Suggests the nearest option or choice."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        parsed, extra = super().parse_known_args(args, namespace)
+        if extra:
+            flags = [word.partition("=")[0] for word in extra if word.startswith("-")]
+            known = re.findall(r"(?<![\w-])--[\w-]+", self.format_usage())
+            hints = "".join(did_you_mean(flag, known) for flag in flags)
+            self.error(f"unrecognized arguments: {' '.join(extra)}.{hints}")
+        return parsed, extra
+
+    def error(self, message: str) -> NoReturn:
+        choice = re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message)
+        if choice:
+            message += "." + did_you_mean(choice[1], choice[2].replace("'", "").split(", "))
+        super().error(message)
+
+
 def build_parser(only: str | None = None) -> argparse.ArgumentParser:
     """The parser of every command, or of one."""
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="geoextremes",
         description="Fit max-stable models to station maxima; map and simulate what fell between.",
         epilog=_EXAMPLE,

@@ -68,7 +68,7 @@ def _maps(
     model: "Model", where: Any, event: Any, args: argparse.Namespace, options: dict[str, Any]
 ) -> "xr.DataArray":
     if args.return_period:
-        del options["threads"]
+        del options["threads"], options["exact"]
         return model.return_level(where, args.return_period, confidence=args.confidence, **options)
     options["draws"] = args.draws
     if args.anomaly:

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from geoextremes._checks import check_choice, check_count, check_number
-from geoextremes._errors import InputError, listing, warn
+from geoextremes._errors import InputError, did_you_mean, listing, warn
 from geoextremes._runtime import resolve_threads, serial_blas
 from geoextremes._types import Floats
 from geoextremes.fitting.dependence import Family, values_of
@@ -17,11 +17,15 @@ from geoextremes.fitting.layers import with_layers
 from geoextremes.fitting.pairs import Pairs
 from geoextremes.fitting.result import Fit, warn_of_faults
 from geoextremes.fitting.sample import Sample, usable_rows
+from geoextremes.fitting.screening import screen
 from geoextremes.fitting.transforms import Ranks, Trends, blank_surfaces
+from geoextremes.fitting.zeros import censor_zeros
 from geoextremes.geo.crs import check_distinct, locate, metric_crs
 from geoextremes.geo.grid import Grid
 from geoextremes.margins.trends import SCALE_LINKS
 from geoextremes.processes.parameters import FamilyOptions
+from geoextremes.series import units as unit_names
+from geoextremes.series.facts import with_facts
 
 _FEW_YEARS = 10
 # A station's coordinates may differ by rounding from row to row.
@@ -122,15 +126,24 @@ def fit(
     elif margins == "ranks":
         raise InputError("With margins='ranks' and no process there is nothing to fit.")
 
+    if isinstance(maxima, pd.DataFrame):
+        maxima = with_facts(maxima)
     rows = usable_rows(maxima, check_count("min_years", min_years, 2))
     minima = _flag("minima", bool(maxima.attrs.get("minima")) if minima is None else minima)
+    kind = unit_names.kind(maxima.attrs.get("units") or "none")
+    if kind != "temperature":
+        rows = censor_zeros(rows, bool(minima))
     metric = metric_crs(rows, crs)
     rows, formulas = locate(rows, metric), {"loc": loc, "scale": scale, "shape": shape}
     sample = Sample.from_table(rows if grid is None else with_layers(rows, grid, formulas.values()))
+    screen(sample, amounts=kind in ("amount", "rate"))
     template = blank_surfaces(sample, formulas, scale_link, bool(minima))
     known = [*values_of(family.template if family else None), *template.coefficients]
-    if strange := [repr(name) for name in held if name not in known]:
-        raise InputError(f"fixed names {listing(strange)}; this model has {listing(known, 30)}.")
+    if strange := [name for name in held if name not in known]:
+        raise InputError(
+            f"fixed names {listing(map(repr, strange))}; this model has "
+            f"{listing(known, 30)}.{did_you_mean(strange[0], known)}"
+        )
     if len(sample.years) < _FEW_YEARS:
         warn(f"With only {len(sample.years)} years the standard errors are unreliable.")
 

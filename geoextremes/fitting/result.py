@@ -1,6 +1,7 @@
 """The result of a fit: estimates, their uncertainty, and comparisons between fits."""
 
 import html
+import sys
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from pyproj import CRS
 from scipy import special
 
 from geoextremes._checks import check_choice, check_count, check_number
+from geoextremes._console import printable
 from geoextremes._errors import ConvergenceWarning, InputError, listing, warn
 from geoextremes._runtime import resolve_seed, resolve_threads, serial_blas
 from geoextremes._types import Floats, Seed
@@ -21,7 +23,9 @@ from geoextremes.fitting.estimate import Estimate, fit_surfaces
 from geoextremes.fitting.record import FitRecord
 from geoextremes.fitting.sample import Sample
 from geoextremes.fitting.transforms import Trends
+from geoextremes.fitting.zeros import OBSERVED
 from geoextremes.model.components import Components, station_table
+from geoextremes.model.fit_notes import FitNotes
 from geoextremes.model.model import Model, model_from
 from geoextremes.model.parameter_law import ParameterLaw
 from geoextremes.processes.parameters import Parameter
@@ -97,7 +101,10 @@ class Fit:
         stations = table.drop_duplicates("station").drop(columns=in_time)
         crs, units = self._record.crs, self._record.units
         stations = station_table(stations, surfaces)
-        return model_from(Components(self.process, surfaces, crs, units, stations, law))
+        observed = table.get(OBSERVED, table["value"])
+        converged = all(part.converged for part in parts) and self.converged
+        notes = FitNotes.of(converged, table[in_time].assign(value=observed))
+        return model_from(Components(self.process, surfaces, crs, units, stations, law, notes))
 
     def summary(self) -> str:
         """The model, its estimates and anything that went wrong.
@@ -109,7 +116,7 @@ class Fit:
         return fit_summary.summary(self._record, self.params, self.stderr, self.tic)
 
     def __repr__(self) -> str:
-        return self.summary()
+        return printable(self.summary(), getattr(sys.stdout, "encoding", None))
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"

@@ -1,7 +1,7 @@
 """What a Model is made of."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 from pyproj import CRS
@@ -9,6 +9,7 @@ from pyproj import CRS
 from geoextremes._errors import InputError
 from geoextremes.geo.crs import covariate, row_names
 from geoextremes.margins.protocol import Margins
+from geoextremes.model.fit_notes import FitNotes
 from geoextremes.model.parameter_law import ParameterLaw
 from geoextremes.processes.protocol import Process
 from geoextremes.processes.registry import FAMILIES
@@ -25,6 +26,7 @@ class Components:
     units: str | None = None
     stations: pd.DataFrame | None = None
     parameter_law: ParameterLaw | None = None
+    notes: FitNotes = field(default_factory=FitNotes)
 
     def __post_init__(self) -> None:
         if self.process is not None and not isinstance(self.process, tuple(FAMILIES.values())):

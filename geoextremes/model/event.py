@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geoextremes._errors import InputError, SiteError, listing, warn
+from geoextremes._errors import InputError, SiteError, did_you_mean, listing, warn
 from geoextremes._types import Floats
 from geoextremes.geo.crs import check_distinct, covariate, locate, name_rows, numbers, row_names
 from geoextremes.margins.protocol import Margins
 from geoextremes.model.components import Components
 from geoextremes.sampling.stations import MOST_STATIONS
 from geoextremes.series import units as unit_names
+from geoextremes.series.facts import with_facts
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,9 @@ def naming_stations(event: Event | None) -> Iterator[None]:
 def read_event(given: pd.DataFrame, model: Components, constants: Mapping[str, float]) -> Event:
     """Check a table of station values; the fitted stations supply what it lacks."""
     margins, units, stations = model.margins, model.units, model.stations
+    given = with_facts(given)
+    if given.attrs.get("minima") and not margins.minima:
+        raise InputError("given holds minima, but the model is of maxima. Fit it to the minima.")
     table = _rows_with_values(given)
     values = numbers(table, "value")
     if units and given.attrs.get("units") not in (None, units):
@@ -88,7 +92,7 @@ def _rows_with_values(given: pd.DataFrame) -> pd.DataFrame:
     if "value" not in given:
         raise InputError(
             f"given needs a column named value; it has {listing(given.columns)}. Rename the "
-            "column, or read the file with read_stations."
+            "column, or read the file with read_stations." + did_you_mean("value", given.columns)
         )
     empty = given["value"].isna().to_numpy()
     if empty.all():

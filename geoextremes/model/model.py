@@ -1,5 +1,6 @@
 """A process, GEV margins and a CRS: fields and maps in the units of the data."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from geoextremes._checks import as_floats, check_count, check_number
-from geoextremes._errors import InputError
+from geoextremes._errors import InputError, warn
 from geoextremes._files import PathLike
 from geoextremes._types import Floats, Seed
 from geoextremes.geo.crs import projected_crs
@@ -62,6 +63,8 @@ class Model:
     - `draws`: the Monte Carlo effort of a conditional map.
     - `chunks`: return a lazy dask array, in this many realizations or pixels a side.
     - `progress`: show a progress bar.
+    - `exact`: switch off the approximations that make large jobs fast, which the attribute
+      `approximation` names. Monte Carlo error remains.
     """
 
     def __init__(
@@ -106,6 +109,7 @@ class Model:
         threads: int | None = None,
         chunks: int | None = None,
         progress: bool = False,
+        exact: bool = False,
     ) -> xr.DataArray:
         """Draw fields.
 
@@ -120,7 +124,7 @@ class Model:
             The number of fields.
         given : DataFrame, Area, Cells or a list of them, optional
             What is known of the event.
-        seed, covariates, uncertainty, threads, chunks, progress
+        seed, covariates, uncertainty, threads, chunks, progress, exact
             See `Model`.
 
         Returns
@@ -141,7 +145,7 @@ class Model:
         (5, 3, 4)
         """
         n = check_count("n", n)
-        effort = Effort(threads, chunks, progress)
+        effort = Effort(threads, chunks, progress, exact)
         question = ask(
             self._components, where, given, seed, covariates, uncertainty, effort, sampled=True
         )
@@ -163,6 +167,7 @@ class Model:
         threads: int | None = None,
         chunks: int | None = None,
         progress: bool = False,
+        exact: bool = False,
     ) -> xr.DataArray:
         """The values below which some probabilities lie.
 
@@ -176,7 +181,7 @@ class Model:
             Between 0 and 1.
         given : DataFrame, Area, Cells or a list of them, optional
             What is known of the event.
-        seed, covariates, uncertainty, draws, threads, chunks, progress
+        seed, covariates, uncertainty, draws, threads, chunks, progress, exact
             See `Model`.
 
         Returns
@@ -197,7 +202,7 @@ class Model:
         33.0
         """
         wanted = _several("q", q, 0, 1)
-        effort = Effort(threads, chunks, progress)
+        effort = Effort(threads, chunks, progress, exact)
         question = ask(self._components, where, given, seed, covariates, uncertainty, effort)
         tail = wanted if question.model.margins.minima else 1 - wanted
         values, attrs = level_maps(question, tail, draws)
@@ -218,6 +223,7 @@ class Model:
         threads: int | None = None,
         chunks: int | None = None,
         progress: bool = False,
+        exact: bool = False,
     ) -> xr.DataArray:
         """The probability of a value above a level (below it, for minima).
 
@@ -229,7 +235,7 @@ class Model:
             One or more numbers, or one map on `where`, such as `return_level(where, 100)`.
         given : DataFrame, Area, Cells or a list of them, optional
             What is known of the event.
-        seed, covariates, uncertainty, draws, threads, chunks, progress
+        seed, covariates, uncertainty, draws, threads, chunks, progress, exact
             See `Model`.
 
         Returns
@@ -247,7 +253,7 @@ class Model:
         """
         by_place = isinstance(level, xr.DataArray) and (is_raster(level) or "point" in level.dims)
         wanted = None if by_place else _several("level", level, -np.inf, np.inf)
-        effort = Effort(threads, chunks, progress)
+        effort = Effort(threads, chunks, progress, exact)
         question = ask(self._components, where, given, seed, covariates, uncertainty, effort)
         if isinstance(level, xr.DataArray) and by_place:
             places = question.targets.places.adding(LEVEL, level)
@@ -310,6 +316,7 @@ class Model:
         if ends is None:
             values, attrs = level_maps(question, 1 / years, None)
         else:
+            _warn_of_few_draws(len(question.draws), ends[0])
             values, attrs = bound_maps(question, 1 / years, ends)
             axes["quantile"] = ("quantile", ends, {"long_name": "confidence bound", "units": "1"})
         attrs["long_name"] = f"return level of block {question.model.extremes}"
@@ -326,6 +333,7 @@ class Model:
         threads: int | None = None,
         chunks: int | None = None,
         progress: bool = False,
+        exact: bool = False,
     ) -> xr.DataArray:
         """How unusual an event was.
 
@@ -335,7 +343,7 @@ class Model:
             Pixels, or points with `lon` and `lat` and the covariates.
         given : DataFrame, Area, Cells or a list of them
             What is known of the event.
-        seed, covariates, draws, threads, chunks, progress
+        seed, covariates, draws, threads, chunks, progress, exact
             See `Model`.
 
         Returns
@@ -343,7 +351,7 @@ class Model:
         DataArray
             The conditional median less the unconditional one.
         """
-        effort = Effort(threads, chunks, progress)
+        effort = Effort(threads, chunks, progress, exact)
         question = ask(self._components, where, given, seed, covariates, False, effort)
         if not question.conditions:
             raise InputError("An anomaly is that of an event. Give it with given= (--year).")
@@ -365,6 +373,7 @@ class Model:
         threads: int | None = None,
         chunks: int | None = None,
         progress: bool = False,
+        exact: bool = False,
     ) -> xr.DataArray:
         """How much parameter uncertainty widens the central interval.
 
@@ -376,7 +385,7 @@ class Model:
             What is known of the event.
         coverage : float
             The probability inside the interval.
-        seed, covariates, uncertainty, draws, threads, chunks, progress
+        seed, covariates, uncertainty, draws, threads, chunks, progress, exact
             See `Model`.
 
         Returns
@@ -385,7 +394,7 @@ class Model:
             The width with it over that without; 1 at a given station, where both are a point.
         """
         ends = _interval("coverage", coverage)
-        effort = Effort(threads, chunks, progress)
+        effort = Effort(threads, chunks, progress, exact)
         question = ask(
             self._components, where, given, seed, covariates, uncertainty or True, effort
         )
@@ -452,6 +461,14 @@ def _several(name: str, value: ArrayLike, low: float, high: float) -> Floats:
 def _interval(name: str, probability: float) -> Floats:
     inside = check_number(name, probability, 0, 1)
     return np.array([(1 - inside) / 2, (1 + inside) / 2]).round(15)
+
+
+def _warn_of_few_draws(count: int, tail: float) -> None:
+    if count * tail < 2:
+        warn(
+            f"An interval from {count} draws of the parameters is too narrow. Raise uncertainty "
+            f"to {math.ceil(2 / tail):,} or more."
+        )
 
 
 def _as_asked(result: xr.DataArray, asked: ArrayLike) -> xr.DataArray:

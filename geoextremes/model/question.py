@@ -8,17 +8,22 @@ import xarray as xr
 
 from geoextremes import __version__
 from geoextremes._checks import check_count
-from geoextremes._errors import InputError
+from geoextremes._errors import ConvergenceWarning, InputError, warn
 from geoextremes._runtime import resolve_seed, resolve_threads
 from geoextremes._types import Attrs, Seed
 from geoextremes.model.components import Components
 from geoextremes.model.conditions import Conditions, Given, resolve_conditions
 from geoextremes.model.draws import ParameterDraws, resolve_draws
+from geoextremes.model.floor import floored
 from geoextremes.model.places import Pixels, Where, as_places
 from geoextremes.model.targets import Covariates, Targets, check_constants, resolve_targets
 
 # A draw of the parameters that needs sampling runs its own chain; the others are a formula.
 SAMPLED_DRAWS, CLOSED_FORM_DRAWS = 100, 1000
+_NOT_CONVERGED = (
+    "The fit of this model did not converge, so its results cannot be trusted. Fit it again, "
+    "and follow the warnings."
+)
 
 
 class Effort(NamedTuple):
@@ -27,6 +32,7 @@ class Effort(NamedTuple):
     threads: int | None = None
     chunks: int | None = None
     progress: bool = False
+    exact: bool = False
 
 
 _USUAL_EFFORT = Effort()
@@ -45,6 +51,7 @@ class Question:
     threads: int | None
     chunks: int | None
     progress: bool
+    exact: bool
 
     @property
     def kind(self) -> str:
@@ -61,6 +68,8 @@ class Question:
     def label(self, values: Any, axes: Mapping[str, Any], name: str, attrs: Attrs) -> xr.DataArray:
         """`values`, whose leading `axes` come before those of the targets, as a result."""
         places = self.targets.places
+        if name == "value":
+            values = floored(values, self.model)
         data = xr.DataArray(values, axes, (*axes, *places.dims), name)
         data.attrs = self.attrs | attrs
         return places.label(data)
@@ -79,6 +88,8 @@ class Question:
         if constants:
             settings = (f"{name}={value}".removesuffix(".0") for name, value in constants.items())
             attrs["covariates"] = ", ".join(settings)
+        if not self.model.notes.converged:
+            attrs["warning"] = "the fit did not converge"
         if self.draws.uncertain:
             attrs["parameter_draws"] = len(self.draws)
         return attrs
@@ -95,6 +106,8 @@ def ask(
     sampled: bool = False,
 ) -> Question:
     """Check a Model's arguments. `sampled` says that even an unconditional answer is drawn."""
+    if not model.notes.converged:
+        warn(_NOT_CONVERGED, ConvergenceWarning)
     places = as_places(where, model.crs)
     constants = check_constants(covariates, model.margins)
     conditions = resolve_conditions(given, model, constants)
@@ -113,4 +126,5 @@ def ask(
         threads=None if effort.threads is None else resolve_threads(effort.threads),
         chunks=None if effort.chunks is None else check_count("chunks", effort.chunks),
         progress=effort.progress,
+        exact=bool(effort.exact),
     )

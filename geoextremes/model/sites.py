@@ -42,12 +42,16 @@ class Sites:
 
 @dataclass(frozen=True, eq=False)
 class SiteReader:
-    """All that turns a part of the targets into sites. It can be pickled."""
+    """All that turns a part of the targets into sites. It can be pickled.
+
+    `in_time` names the covariates that describe the year or the climate, not the place.
+    """
 
     crs: CRS
     margins: Margins
     constants: Mapping[str, float]
     event: Event | None
+    in_time: frozenset[str]
 
     def read(self, part: Part) -> tuple[Bools, Sites, int]:
         """Which places get a value, their sites, and how many valid ones have no GEV."""
@@ -77,7 +81,7 @@ class SiteReader:
         stations = nearest[hits]
         columns, same_time = dict(sites.columns), np.ones(len(hits), bool)
         for name, own in event.columns.items():
-            if name in self.constants or name == "year":
+            if name in self.constants or name in self.in_time:
                 same_time &= columns[name][hits] == own[stations]
             else:
                 columns[name] = columns[name].astype(np.result_type(columns[name], own))

@@ -15,11 +15,12 @@ from geoextremes._files import PathLike, replacing
 from geoextremes.geo.crs import projected_crs
 from geoextremes.margins.registry import margins_from_dict, margins_to_dict
 from geoextremes.model.components import Components, station_table
+from geoextremes.model.fit_notes import FitNotes
 from geoextremes.model.parameter_law import ParameterLaw
 from geoextremes.processes.registry import process_from_dict, process_to_dict
 
 FORMAT = "geoextremes-model"
-VERSION = 1
+VERSION = 2
 MOST_BYTES = 100_000_000
 
 
@@ -36,6 +37,7 @@ def write(model: Components, path: PathLike) -> None:
         "crs": model.crs.to_wkt(),
         "stations": None if stations is None else stations.to_dict("list"),
         "parameter_law": None if law is None else law.to_dict(),
+        "fit": model.notes.to_dict(),
     }
     text = json.dumps(content, indent=1, allow_nan=False, ensure_ascii=False)
     with replacing(path) as draft:
@@ -58,6 +60,7 @@ def read(path: PathLike) -> Components:
             content["units"],
             None if stations is None else station_table(_stations(stations), margins),
             None if law is None else ParameterLaw.from_dict(law),
+            FitNotes() if content["version"] == 1 else FitNotes.from_dict(content["fit"]),
         )
     except KeyError as error:
         raise _damaged(path, f"it lacks {error}") from None

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from geoextremes._checks import check_number
-from geoextremes._errors import InputError, listing, warn
+from geoextremes._errors import InputError, did_you_mean, listing, warn
 from geoextremes._types import Bools, Floats
 from geoextremes.geo.crs import numbers
 from geoextremes.margins.protocol import Margins
@@ -47,9 +47,10 @@ def resolve_targets(
     """Find each covariate, and warn of places that the model is not made for."""
     margins, stations = model.margins, model.stations
     constants = _complete_constants(constants, margins, places, event, stations)
-    reader = SiteReader(model.crs, margins, constants, event)
+    reader = SiteReader(model.crs, margins, constants, event, _in_time(model, event))
     _, sample, _ = reader.read(places.survey())
     _warn_of_extrapolation(sample, margins, stations, places.noun)
+    _warn_of_other_times(sample, model)
     if event is not None:
         _warn_of_distance(sample, event.coordinates, places.noun)
     elif stations is not None:
@@ -68,6 +69,7 @@ def check_constants(covariates: Covariates, margins: Margins) -> dict[str, float
         raise InputError(
             f"covariates sets {listing(unknown)}, but the model's formulas leave only these to "
             f"set: {listing(allowed) or 'none'}. Fit with it in a formula, or leave it out."
+            + did_you_mean(unknown[0], allowed)
         )
     return {name: check_number(f"The covariate {name}", v) for name, v in covariates.items()}
 
@@ -120,6 +122,29 @@ def _warn_of_extrapolation(
             f"The trend surfaces are extrapolated at {_share(beyond.mean())} of the {noun}: "
             f"{'; '.join(cases)}. Trust the result near the stations only."
         )
+
+
+def _in_time(model: Components, event: Event | None) -> frozenset[str]:
+    """A fit keeps the stations' fixed covariates. Without one, an event has to show the others."""
+    names = [name for name in model.margins.covariates if name not in _OF_PLACE]
+    if model.stations is not None:
+        return frozenset(name for name in names if name not in model.stations)
+    shared = [name for name in names if event and len(set(event.columns[name])) == 1]
+    return frozenset(["year", *shared])
+
+
+def _warn_of_other_times(sites: Sites, model: Components) -> None:
+    """Say where a trend is carried far beyond the years or climates that it was fitted to."""
+    for name, (low, high) in model.notes.ranges.items():
+        if name not in model.margins.covariates or not len(sites):
+            continue
+        used = sites.columns[name]
+        beyond = np.maximum(low - used, used - high)
+        if beyond.max() > _TOLERATED_REACH * (high - low):
+            warn(
+                f"The trend in {name} is extrapolated to {used[beyond.argmax()]:.4g}; the fit saw "
+                f"{low:.4g} to {high:.4g}. Nothing in the data shows that it holds so far."
+            )
 
 
 def _warn_of_distance(sites: Sites, stations: Floats, noun: str) -> None:

@@ -60,7 +60,7 @@ def test_a_model_built_by_hand_is_saved(tmp_path, process):
         (lambda text: "", "damaged"),
         (lambda text: "[" * 100_000, "damaged"),
         (lambda text: '{"type": "Polygon"}', "not a model"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2.*Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "version 99.*Upgrade"),
         (lambda text: text.replace('"margins"', '"m"'), "lacks 'margins'"),
         (lambda text: text.replace('"range": ', '"range": -', 1), "damaged .*range must be"),
         (lambda text: text.replace('"formula": "lat"', '"formula": "exit(1)"'), "damaged"),
