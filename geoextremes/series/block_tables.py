@@ -9,6 +9,7 @@ from geoextremes._errors import InputError, listing, option, warn
 from geoextremes._types import Floats, Ints
 from geoextremes.series.blocks import Planner
 from geoextremes.series.calendars import to_seconds, wall_times
+from geoextremes.series.facts import FACT_COLUMNS, with_facts, write_facts
 from geoextremes.series.plausible import report_implausible
 from geoextremes.series.spelling import is_auxiliary
 
@@ -18,6 +19,7 @@ _ABOUT_STATION = ("station", "name", "lon", "lat", "x", "y", "altitude")
 def table_maxima(table: pd.DataFrame, plan: Planner, min_coverage: float) -> pd.DataFrame:
     """A row for each station and complete block."""
     _check_columns(table)
+    table = with_facts(table).drop(columns=list(FACT_COLUMNS), errors="ignore")
     codes, ids = _factorize(table["station"])
     times, values = wall_times(table["time"]), table["value"].to_numpy(np.float64, na_value=np.nan)
     seconds, months = to_seconds(times, table.attrs.get("calendar"))
@@ -52,6 +54,7 @@ def table_maxima(table: pd.DataFrame, plan: Planner, min_coverage: float) -> pd.
     extra = [name for name in about if name not in _ABOUT_STATION and name not in maxima]
     result = pd.concat([about.filter(_ABOUT_STATION), maxima, about[extra]], axis=1)
     result.attrs = {key: item for key, item in attrs.items() if key != "calendar"}
+    write_facts(result)
     report_implausible(result)
     return result
 

@@ -51,6 +51,11 @@ def spell_length(seconds: int) -> str:
     return f"{seconds // size}{word.partition('|')[0]}"
 
 
+def spell_duration(seconds: int) -> str:
+    """A length in hours at most, as rainfall durations are written: a day is '24h'."""
+    return f"{seconds // HOUR}h" if seconds % HOUR == 0 else spell_length(seconds)
+
+
 @dataclass(frozen=True)
 class Months:
     """The start of each month from January of `first_year` on, in seconds since 1970."""

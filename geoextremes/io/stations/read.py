@@ -17,6 +17,7 @@ from geoextremes.io.stations.numbers import as_text, labels
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.source import SPLIT_IT, expand
 from geoextremes.io.stations.tidy import tidy
+from geoextremes.series.facts import write_facts
 from geoextremes.series.plausible import report_implausible
 from geoextremes.series.units import convert, customary, normalise
 
@@ -282,4 +283,5 @@ def _finish(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         columns[name] = column
     result = pd.DataFrame(columns, copy=False)
     result.attrs = table.attrs | {"reading": "\n".join(notes)}
+    write_facts(result)
     return result
