@@ -9,8 +9,8 @@ from geoextremes._types import Bools, Floats
 from geoextremes.fitting.sample import Sample
 
 # A wild value lies this many quartile ranges from its station's median, and this many times as
-# far as any ordinary value of the network. A GEV sample with a shape of 0.2 does that once in 250.
-_WILD_DISTANCE, _WILD_GAP = 10, 3
+# far as any ordinary value of the network. A heavy tail alone rarely does that.
+_WILD_DISTANCE, _WILD_GAP = 10, 4
 _CODES = [99.9, 99.99, 999, 999.9, 999.99, 8888, 9998, 9999, 9999.9, 32767, 65535, 99999, 999999]
 _CODE_DISTANCE = 6
 _NEIGHBOURS = 5
