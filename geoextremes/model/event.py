@@ -55,6 +55,7 @@ def naming_stations(event: Event | None) -> Iterator[None]:
 def read_event(given: pd.DataFrame, model: Components, constants: Mapping[str, float]) -> Event:
     """Check a table of station values; the fitted stations supply what it lacks."""
     margins, units, stations = model.margins, model.units, model.stations
+    rearranged = "units" not in given.attrs
     given = with_facts(given)
     if given.attrs.get("minima") and not margins.minima:
         raise InputError("given holds minima, but the model is of maxima. Fit it to the minima.")
@@ -62,6 +63,9 @@ def read_event(given: pd.DataFrame, model: Components, constants: Mapping[str, f
     values = numbers(table, "value")
     if units and given.attrs.get("units") not in (None, units):
         values = unit_names.convert(values, given.attrs["units"], units)
+        if rearranged:
+            # Whoever rebuilt the table may have converted its values and left the column.
+            warn(f"given is converted to {units} from {given.attrs['units']}, its column `units`.")
     known = _known(table, stations)
     table = locate(with_places(table, stations), model.crs)
     check_distinct(table)

@@ -75,7 +75,8 @@ def test_an_event_keeps_its_unit_through_a_merge():
     model = gx.Model(gx.BrownResnick(30, 1), 40, 10, 0.1, crs=32632, units="mm")
     event = gx.read_stations(PLACES.assign(year=2000, value=[5.0, 6.0, 7.0]), units="cm")
     merged = event.merge(pd.DataFrame({"station": list("abc"), "owner": "x"}))
-    np.testing.assert_allclose(model.quantile(PLACES, 0.5, merged, seed=1), [50, 60, 70])
+    with pytest.warns(gx.GeoExtremesWarning, match="to mm from cm"):
+        np.testing.assert_allclose(model.quantile(PLACES, 0.5, merged, seed=1), [50, 60, 70])
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
