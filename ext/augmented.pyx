@@ -332,6 +332,14 @@ cdef class AugmentedChain:
         """The function that hits each station, not yet recoded."""
         return np.array(self.owner)
 
+    def restore(self, labels, values, scales):
+        """Go on from a state: its `labels`, and the two arrays that `state` gives."""
+        self.count = len(scales)
+        np.asarray(self.owner)[:] = labels
+        np.asarray(self.members)[:self.count] = np.bincount(labels)
+        np.asarray(self.functions)[:self.count, :self.size] = values
+        np.asarray(self.scales)[:self.count] = scales
+
     def state(self):
         """The functions' values at the stations, and their scales."""
         values = np.asarray(self.functions)[:self.count, :self.size]

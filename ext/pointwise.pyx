@@ -12,7 +12,7 @@ import numpy as np
 
 from geoextremes._ext.memory import aligned_zeros
 
-from libc.math cimport INFINITY, exp, expm1, fabs, fmax, fmin, log, log1p, sqrt
+from libc.math cimport INFINITY, NAN, exp, expm1, fabs, fmax, fmin, log, log1p, sqrt
 from libc.stdint cimport int32_t
 
 cdef extern from "pointwise.h" nogil:
@@ -43,52 +43,74 @@ cdef double WIDEST = 80  # log levels beyond this are out of single precision's 
 
 
 cdef class PixelSolver:
-    """Scratch space for one thread. `draws` is a sampling.pointwise.SharedDraws."""
+    """The law at some pixels, for one thread. `draws` is a sampling.pointwise.SharedDraws.
+
+    The pixels come with their semivariogram to the stations, and their kriging. With `hold` the
+    means and ratios of them all are kept; otherwise those of GX_PIXELS at a time, in the cache.
+    """
 
     cdef const float[:, :, ::1] functions, field
     cdef const float[:, ::1] inverse_scales
     cdef const float[::1] noise, chi, bound
     cdef const int32_t[::1] ends
+    cdef const double[:, ::1] g, kriging
+    cdef const double[::1] shifts, pixel_spreads
     cdef float[:, ::1] means, ratios, weights, terms
     cdef float spreads[GX_PIXELS]
-    cdef int stations, slot
+    cdef int stations
+    cdef bint held
+    cdef Py_ssize_t slot, pixels
     cdef double dof, log_unit, shift, sharpness, slope
 
-    def __init__(self, draws):
+    def __init__(self, draws, g, weights, shift, spread, bint hold):
+        cdef Py_ssize_t block, blocks = (len(g) + GX_PIXELS - 1) // GX_PIXELS if hold else 1
         self.functions, self.ends = draws.functions, draws.ends
         self.inverse_scales, self.bound = draws.inverse_scales, draws.bound
         self.field, self.noise, self.chi = draws.field, draws.noise, draws.chi
         self.dof, self.log_unit, self.stations = draws.dof, draws.log_unit, self.field.shape[1]
-        self.means = aligned_zeros((GX_PIXELS, self.functions.shape[0] * GX_LANES))
-        self.ratios = aligned_zeros((GX_PIXELS, self.noise.shape[0]))
+        self.g, self.kriging, self.shifts, self.pixel_spreads = g, weights, shift, spread
+        self.pixels, self.held = len(g), hold
+        self.means = aligned_zeros((blocks * GX_PIXELS, self.functions.shape[0] * GX_LANES))
+        self.ratios = aligned_zeros((blocks * GX_PIXELS, self.noise.shape[0]))
         self.weights, self.terms = np.zeros((2, self.stations, GX_PIXELS), dtype=np.float32)
+        if hold:
+            with nogil:
+                for block in range(blocks):
+                    self.prepare(block * GX_PIXELS, block * GX_PIXELS)
+            self.g = self.kriging = None
 
-    cdef void prepare(
-        self, const double[:, ::1] g, const double[:, :] weights, const double[::1] spread,
-        Py_ssize_t first,
-    ) noexcept nogil:
-        """The functions' means and the ratios R, for GX_PIXELS pixels from `first`."""
+    cdef void prepare(self, Py_ssize_t first, Py_ssize_t row) noexcept nogil:
+        """The functions' means and the ratios R of GX_PIXELS pixels, stored from `row` on."""
         cdef int i, slot
         cdef Py_ssize_t pixel
-        for slot in range(min(GX_PIXELS, g.shape[0] - first)):
+        cdef double weight, g
+        for slot in range(min(GX_PIXELS, self.pixels - first)):
             pixel = first + slot
-            self.spreads[slot] = spread[pixel]
+            self.spreads[slot] = self.pixel_spreads[pixel]
             for i in range(self.stations):
-                self.weights[i, slot] = weights[pixel, i] if fabs(weights[pixel, i]) > 1e-15 else 0
-                self.terms[i, slot] = 1 - g[pixel, i] if self.dof else self.bound[i] + g[pixel, i]
+                weight, g = self.kriging[pixel, i], self.g[pixel, i]
+                self.weights[i, slot] = weight if fabs(weight) > 1e-15 else 0
+                self.terms[i, slot] = 1 - g if self.dof else self.bound[i] + g
         gx_kriging_means(
             &self.functions[0, 0, 0], self.functions.shape[0], self.stations, &self.weights[0, 0],
-            &self.means[0, 0],
+            &self.means[row, 0],
         )
         gx_kriging_means(
             &self.field[0, 0, 0], self.field.shape[0], self.stations, &self.weights[0, 0],
-            &self.ratios[0, 0],
+            &self.ratios[row, 0],
         )
         gx_ratios(
             &self.field[0, 0, 0], &self.noise[0], &self.chi[0], self.field.shape[0], self.stations,
             &self.terms[0, 0], &self.bound[0], self.spreads, self.dof, -self.log_unit,
-            &self.ratios[0, 0],
+            &self.ratios[row, 0],
         )
+
+    cdef void move_to(self, Py_ssize_t pixel) noexcept nogil:
+        """Pixels are visited in order."""
+        self.slot = pixel if self.held else pixel % GX_PIXELS
+        if not self.held and self.slot == 0:
+            self.prepare(pixel, 0)
+        self.shift, self.sharpness = self.shifts[pixel], 1 / fmax(self.pixel_spreads[pixel], 1e-7)
 
     cdef double rate(self, double log_level, int step) noexcept nogil:
         """-log P(Z <= level); its derivative in the log level is left in self.slope."""
@@ -131,31 +153,34 @@ cdef class PixelSolver:
             at += move
         return at
 
-    def solve(
-        self, const double[:, ::1] g, const double[:, :] weights, const double[::1] shift,
-        const double[::1] spread, const double[::1] guess, const double[:, :] asked,
-        bint quantiles,
-    ):
-        """For `asked` of shape (m, pixels): the quantiles, or else the chances to pass them."""
-        cdef double[:, ::1] out = np.empty((asked.shape[0], asked.shape[1]))
+    def quantiles(self, const double[:] q, const double[::1] guess):
+        """As (len(q), pixels). The searches start near `guess`, a log level for each pixel."""
+        cdef double[:, ::1] out = np.empty((q.shape[0], self.pixels))
         cdef Py_ssize_t pixel, j
         cdef double at, goal
         # A last Newton step errs by about the square of this: well within the Monte Carlo error.
         cdef double tolerance = fmin(3 / sqrt(self.ends.shape[0] * GX_LANES), 0.1)
         with nogil:
-            for pixel in range(g.shape[0]):
-                self.slot = pixel % GX_PIXELS
-                if self.slot == 0:
-                    self.prepare(g, weights, spread, pixel)
-                self.shift, self.sharpness = shift[pixel], 1 / fmax(spread[pixel], 1e-7)
-                for j in range(asked.shape[0]):
-                    if quantiles:
-                        goal = -log(asked[j, pixel])
-                        at = guess[pixel] - log(goal) * fmin(spread[pixel], 1)
+            for pixel in range(self.pixels):
+                self.move_to(pixel)
+                for j in range(q.shape[0]):
+                    goal = -log(q[j])
+                    at = guess[pixel] - log(goal) * fmin(self.pixel_spreads[pixel], 1)
+                    if self.ends.shape[0] >= ROUGH_STEP:
                         at = self.search(goal, at, ROUGH_STEP, 0.2)
-                        out[j, pixel] = exp(self.search(goal, at, 1, tolerance))
-                    elif asked[j, pixel] <= exp(-WIDEST):
-                        out[j, pixel] = 1
-                    else:
-                        out[j, pixel] = -expm1(-self.rate(log(asked[j, pixel]), 1))
+                    out[j, pixel] = exp(self.search(goal, at, 1, tolerance))
+        return np.asarray(out)
+
+    def chances(self, const double[:, :] levels):
+        """The chances to pass `levels` of shape (m, pixels). A NaN costs nothing."""
+        cdef double[:, ::1] out = np.ones((levels.shape[0], self.pixels))
+        cdef Py_ssize_t pixel, j
+        with nogil:
+            for pixel in range(self.pixels):
+                self.move_to(pixel)
+                for j in range(levels.shape[0]):
+                    if levels[j, pixel] > exp(-WIDEST):
+                        out[j, pixel] = -expm1(-self.rate(log(levels[j, pixel]), 1))
+                    elif levels[j, pixel] != levels[j, pixel]:
+                        out[j, pixel] = NAN
         return np.asarray(out)

@@ -4,14 +4,14 @@ from geoextremes.sampling.pointwise import SharedDraws
 LANES: int
 
 class PixelSolver:
-    def __init__(self, draws: SharedDraws) -> None: ...
-    def solve(
+    def __init__(
         self,
+        draws: SharedDraws,
         g: Floats,
         weights: Floats,
         shift: Floats,
         spread: Floats,
-        guess: Floats,
-        asked: Floats,
-        quantiles: bool,
-    ) -> Floats: ...
+        hold: bool,
+    ) -> None: ...
+    def quantiles(self, q: Floats, guess: Floats) -> Floats: ...
+    def chances(self, levels: Floats) -> Floats: ...

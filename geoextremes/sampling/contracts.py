@@ -1,6 +1,6 @@
 """What the geographic layer needs from any process. Values are unit Fréchet."""
 
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from geoextremes._types import Attrs, Floats, Progress
 
@@ -35,3 +35,21 @@ class PointwiseLaw(Protocol):
 
     def exceedance(self, sites: Floats, levels: Floats, threads: int) -> Floats:
         """P(Z > level) for `levels` of shape (m, sites), which may hold 0 and infinity."""
+
+
+class SiteLaws(Protocol):
+    """A pointwise law at some fixed sites, for one thread."""
+
+    def quantile(self, q: Floats) -> Floats:
+        """As `PointwiseLaw.quantile`."""
+
+    def exceedance(self, levels: Floats) -> Floats:
+        """As `PointwiseLaw.exceedance`. The answer to a level of NaN is not used."""
+
+
+@runtime_checkable
+class HoldsSites(Protocol):
+    """A pointwise law that can keep its work at some sites, for a search that asks many times."""
+
+    def at(self, sites: Floats) -> SiteLaws:
+        """The law at these sites. Its memory grows with the sites times the draws."""

@@ -6,6 +6,7 @@ The steps are those of Theorem 1 in Dombry, Éyi-Minko and Ribatet (2013). `exac
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from geoextremes._runtime import serial_blas, stream
 from geoextremes._types import Attrs, Floats, Ints
 from geoextremes.sampling.augmented import Tables
 from geoextremes.sampling.exact import MOST_EXACT, PartitionLaw
-from geoextremes.sampling.mcmc import CHAINS, ChainRun
+from geoextremes.sampling.mcmc import CHAINS, ChainRun, warn_of_partitions
 from geoextremes.sampling.stations import ExtremalFunctions, Stations
 from geoextremes.sampling.truncated import draw_below
 
@@ -25,6 +26,9 @@ MOST_STATIONS = {"auto": np.inf, "exact": MOST_EXACT, "gibbs": 64, "augmented": 
 AUTO_EXACT = 10
 # Up to here `auto` tries the Gibbs sampler when the augmented one does not settle.
 AUTO_GIBBS = 25
+
+# Of the augmented chain: who hits each station, and the functions' values and scales.
+State: TypeAlias = tuple[Ints, Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,14 @@ def draw_partitions(
     stations: Stations, n: int, method: str, seed: int, threads: int, functions: bool = False
 ) -> Partitions:
     """n partitions. The augmented method also returns its `functions` on request."""
+    drawn = _draw(stations, n, method, seed, threads, functions)
+    warn_of_partitions(drawn.attrs, n)
+    return drawn
+
+
+def _draw(
+    stations: Stations, n: int, method: str, seed: int, threads: int, functions: bool
+) -> Partitions:
     stations.check_size()
     k = len(stations)
     if k > MOST_STATIONS[check_choice("method", method, MOST_STATIONS)]:
@@ -53,20 +65,23 @@ def draw_partitions(
     if method == "exact" or (method == "auto" and k <= AUTO_EXACT):
         return _exact(stations, n, seed, threads)
     if method != "gibbs":
-        run = _augmented_run(stations, seed, threads)
+        run = ChainRun(augmented_chains(stations, seed), *effort(stations), threads)
         if method == "augmented" or run.settled or k > AUTO_GIBBS:
             return _augmented(run, n, functions)
     return _gibbs(stations, n, seed, threads)
 
 
 def draw_functions(
-    stations: Stations, n: int, seed: int, threads: int, method: str = "auto"
+    stations: Stations, n: int, seed: int, threads: int, method: str = "auto", quiet: bool = False
 ) -> tuple[ExtremalFunctions, Attrs]:
     """n draws of the extremal functions at the stations, and how they were made.
 
-    With one seed, a larger n begins with the same draws.
+    With one seed, a larger n begins with the same draws. With `quiet` the caller is to warn of
+    poor mixing, by `warn_of_partitions`.
     """
-    drawn = draw_partitions(stations, n, method, seed, threads, functions=True)
+    drawn = _draw(stations, n, method, seed, threads, functions=True)
+    if not quiet:
+        warn_of_partitions(drawn.attrs, n)
     if drawn.functions is not None:
         return drawn.functions, drawn.attrs
     with serial_blas():
@@ -115,27 +130,42 @@ def _gibbs(stations: Stations, n: int, seed: int, threads: int) -> Partitions:
     error = max(chain.weight_error() for chain in chains)
     _check_weights(error, 0.1)
     attrs: Attrs = {"partition_method": "gibbs", "weight_error": error}
-    return Partitions(labels, run.trace[..., 0], attrs | run.judge(n))
+    return Partitions(labels, run.trace[..., 0], attrs | run.diagnostics(n))
 
 
-def _augmented_run(stations: Stations, seed: int, threads: int) -> ChainRun:
-    tables, k = Tables(stations), len(stations)
-    chains = [AugmentedChain(tables, *start) for start in _chain_seeds(seed, "augmented")]
-    return ChainRun(chains, 400_000 // k**2, max(min(2_000_000 // k, 20_000), 500), threads)
+def augmented_chains(stations: Stations, seed: int) -> list[AugmentedChain]:
+    """The chains at their starts."""
+    tables = Tables(stations)
+    return [AugmentedChain(tables, *start) for start in _chain_seeds(seed, "augmented")]
+
+
+def effort(stations: Stations) -> tuple[int, int]:
+    """The augmented chain's sweeps between checks for Ctrl-C, and the most in a pilot stage."""
+    k = len(stations)
+    return 400_000 // k**2, max(min(2_000_000 // k, 20_000), 500)
+
+
+def state_of(chain: AugmentedChain) -> State:
+    """The chain's present state."""
+    return chain.labels(), *chain.state()
+
+
+def functions_of(states: Sequence[State]) -> ExtremalFunctions:
+    """The states as draws."""
+    _, values, scales = zip(*states, strict=True)
+    offsets = np.cumsum([0, *map(len, scales)])
+    return ExtremalFunctions(np.concatenate(values), np.concatenate(scales), offsets)
 
 
 def _augmented(run: ChainRun, n: int, with_functions: bool) -> Partitions:
     functions = None
-    labels: Sequence[Ints]
     if with_functions:
-        states = run.collect(n, lambda chain: (chain.labels(), *chain.state()))
-        labels, values, scales = zip(*states, strict=True)
-        offsets = np.cumsum([0, *map(len, scales)])
-        functions = ExtremalFunctions(np.concatenate(values), np.concatenate(scales), offsets)
+        states = run.collect(n, state_of)
+        labels, functions = [state[0] for state in states], functions_of(states)
     else:
         labels = run.collect(n, AugmentedChain.labels)
     attrs: Attrs = {"partition_method": "augmented"}
-    return Partitions(_recoded(labels), run.trace[..., 0], attrs | run.judge(n), functions)
+    return Partitions(_recoded(labels), run.trace[..., 0], attrs | run.diagnostics(n), functions)
 
 
 def _complete(stations: Stations, labels: Ints, seed: int) -> ExtremalFunctions:

@@ -5,7 +5,7 @@ its exponent as Monte Carlo means. ext/pointwise.pyx has the formula.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
@@ -15,9 +15,11 @@ from geoextremes._checks import check_count, check_memory
 from geoextremes._errors import SiteError
 from geoextremes._ext.memory import aligned_zeros
 from geoextremes._ext.pointwise import LANES, PixelSolver
-from geoextremes._runtime import for_spans, serial_blas, stream
+from geoextremes._runtime import for_spans, parallel_map, serial_blas, stream
 from geoextremes._types import Attrs, Floats
-from geoextremes.sampling.partitions import draw_functions
+from geoextremes.sampling.map_draws import draw_for_maps
+from geoextremes.sampling.mcmc import warn_of_partitions
+from geoextremes.sampling.partitions import AUTO_GIBBS, draw_functions
 from geoextremes.sampling.stations import ExtremalFunctions, Stations
 
 # The draws come in multiples of this, for the lanes and for the rough search on an eighth of them.
@@ -34,7 +36,7 @@ class SharedDraws:
     """The draws behind every pixel, as (rows, stations, lanes) in single precision."""
 
     def __init__(
-        self, stations: Stations, functions: ExtremalFunctions, rng: np.random.Generator
+        self, stations: Stations, functions: ExtremalFunctions, rest: int, rng: np.random.Generator
     ) -> None:
         self.dof = stations.spectral.dof
         # Student values are counted in units of the lowest, to stay within single precision.
@@ -49,7 +51,7 @@ class SharedDraws:
                 beyond,
             )
         self._arrange_functions(functions, unit)
-        self._draw_rest(stations, 2 ** math.ceil(math.log2(4 * len(self.ends) * LANES)) // 2, rng)
+        self._draw_rest(stations, rest, rng)
 
     def _arrange_functions(self, functions: ExtremalFunctions, unit: float) -> None:
         """Draws with as many functions share a group; the shorter ones are padded."""
@@ -68,7 +70,6 @@ class SharedDraws:
     def _draw_rest(self, stations: Stations, count: int, rng: np.random.Generator) -> None:
         """Scrambled Sobol' draws of a spectral function: the pixel's own noise comes first, then
         Student's radius, then the principal components of the stations."""
-        count = max(count, 4 * DRAW_UNIT)
         uniform = qmc.Sobol(len(stations) + 2, seed=rng).random(count) + 2.0**-31
         with serial_blas():
             factor = stations.factor
@@ -88,7 +89,11 @@ def _single(array: Floats) -> Floats:
 
 
 class PointwiseFormula:
-    """The law of any one site given the stations. `place` makes its sites isotropic."""
+    """The law of any one site given the stations. `place` makes its sites isotropic.
+
+    Its draws are made when they are first needed, so that a map may replace it by regions, or
+    solve it together with others.
+    """
 
     def __init__(
         self,
@@ -98,49 +103,114 @@ class PointwiseFormula:
         threads: int,
         draws: int | None = None,
     ) -> None:
-        stations.check_size()
-        k = len(stations)
-        draws = default_draws(k) if draws is None else check_count("draws", draws)
-        draws = DRAW_UNIT * math.ceil(draws / DRAW_UNIT)
+        self.stations, self.place, self.seed, self.threads = stations, place, seed, threads
+        self.asked_draws = None if draws is None else check_count("draws", draws)
+        self.solution: tuple[SharedDraws, Attrs] | None = None
+
+    @property
+    def attrs(self) -> Attrs:
+        return self._solved()[1]
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly the memory that it holds."""
+        shared = self._solved()[0]
+        return shared.functions.nbytes + shared.field.nbytes + 24 * len(self.stations) ** 2
+
+    def draw_count(self, unit: int) -> int:
+        """The number of draws, as a multiple of `unit`."""
+        self.stations.check_size()
+        k = len(self.stations)
+        draws = unit * math.ceil((self.asked_draws or default_draws(k)) / unit)
         check_memory(40.0 * draws * k * min(k, 30), f"{draws:,} draws", "Lower draws.")
-        functions, attrs = draw_functions(stations, draws, seed, threads)
-        self.stations, self.place = stations, place
-        self.draws = SharedDraws(stations, functions, stream(seed, "pointwise"))
-        self.attrs: Attrs = {
-            "method": "pointwise formula",
-            "approximation": f"Monte Carlo means over {draws} draws that all sites share",
-            "draws": draws,
-            **attrs,
-        }
+        return draws
+
+    def adopt(self, functions: ExtremalFunctions, attrs: Attrs, least_rest: int) -> None:
+        """Take these draws of the extremal functions, which `attrs` describe."""
+        draws = len(functions.offsets) - 1
+        rest = max(2 ** math.ceil(math.log2(2 * draws)), least_rest)
+        shared = SharedDraws(self.stations, functions, rest, stream(self.seed, "pointwise"))
+        note = f"Monte Carlo means over {draws} draws that all sites share"
+        if "warm_sweeps" in attrs:
+            note += ", for each set of parameters, from chains that go on from one burn-in"
+        own: Attrs = {"method": "pointwise formula", "approximation": note, "draws": draws}
+        self.solution = shared, own | attrs
+
+    def _solved(self) -> tuple[SharedDraws, Attrs]:
+        if self.solution is None:
+            solve_together([self], self.threads, warn=True)
+        assert self.solution is not None
+        return self.solution
 
     def quantile(self, sites: Floats, q: Floats, threads: int) -> Floats:
-        asked = np.broadcast_to(np.asarray(q, dtype=np.float64)[:, None], (len(q), len(sites)))
-        return self._solve(self.place(sites), asked, True, threads)
+        return self._answer(sites, lambda laws, _: laws.quantile(q), len(q), threads)
 
     def exceedance(self, sites: Floats, levels: Floats, threads: int) -> Floats:
-        return self._solve(self.place(sites), np.asarray(levels, np.float64), False, threads)
+        return self._answer(
+            sites, lambda laws, part: laws.exceedance(levels[:, part]), len(levels), threads
+        )
 
-    def _solve(self, sites: Floats, asked: Floats, quantiles: bool, threads: int) -> Floats:
-        stations = self.stations
-        log_values = np.log(stations.frechet)
-        out = np.empty(asked.shape)
+    def at(self, sites: Floats) -> "_AtSites":
+        return _AtSites(self.stations, self._solved()[0], self.place(sites), hold=True)
+
+    def _answer(
+        self, sites: Floats, ask: Callable[["_AtSites", slice], Floats], rows: int, threads: int
+    ) -> Floats:
+        shared, placed = self._solved()[0], self.place(sites)
+        out = np.empty((rows, len(sites)))
 
         def fill(start: int, stop: int) -> None:
             part = slice(start, stop)
-            g = stations.variogram_from(sites[part])
-            # BLAS rounds a ragged edge differently, and an answer must not depend on its tile.
-            padded = np.resize(g, (64 * math.ceil(len(g) / 64), g.shape[1]))
-            weights, shift, spread = (array[: len(g)] for array in stations.krige(padded))
-            nearest = g.argmin(axis=1)
-            solver = PixelSolver(self.draws)
-            solved = solver.solve(
-                g, weights, shift, spread, log_values[nearest], asked[:, part], quantiles
-            )
-            known = stations.frechet[nearest]
-            at_station = g.min(axis=1) == 0
-            out[:, part] = np.where(
-                at_station, known if quantiles else known > asked[:, part], solved
-            )
+            out[:, part] = ask(_AtSites(self.stations, shared, placed[part], hold=False), part)
 
         for_spans(fill, len(sites), PIXELS_A_TASK, threads)
         return out
+
+
+class _AtSites:
+    """The formula at some isotropic sites. With `hold`, later questions reuse the first's work."""
+
+    def __init__(self, stations: Stations, shared: SharedDraws, sites: Floats, hold: bool) -> None:
+        g = stations.variogram_from(sites)
+        # BLAS rounds a ragged edge differently, and an answer must not depend on its tile.
+        padded = np.resize(g, (64 * math.ceil(len(g) / 64), g.shape[1]))
+        weights, shift, spread = (array[: len(g)] for array in stations.krige(padded))
+        nearest = g.argmin(axis=1)
+        self.known = stations.frechet[nearest]
+        self.at_station = g[np.arange(len(g)), nearest] == 0
+        self.solver = PixelSolver(shared, g, weights, shift, spread, hold)
+
+    def quantile(self, q: Floats) -> Floats:
+        solved = self.solver.quantiles(np.asarray(q, np.float64), np.log(self.known))
+        return np.where(self.at_station, self.known, solved)
+
+    def exceedance(self, levels: Floats) -> Floats:
+        solved = self.solver.chances(np.asarray(levels, np.float64))
+        return np.where(self.at_station, self.known > levels, solved)
+
+
+def solve_together(formulas: Sequence[PointwiseFormula], threads: int, warn: bool = False) -> None:
+    """Make the draws of formulas for one event under nearby sets of parameters.
+
+    Several share one burn-in: their chains go on from the states of a pilot under the first set.
+    """
+    first = formulas[0]
+    if len(formulas) > 1:
+        _, attrs, warm = draw_for_maps(first.stations, DRAW_UNIT, first.seed, threads)
+
+        def go_on(formula: PointwiseFormula) -> None:
+            draws = formula.draw_count(LANES)
+            functions = warm.draw(formula.stations, draws, formula.seed)
+            formula.adopt(functions, attrs | warm.report(draws), 4 * LANES)
+
+        parallel_map(go_on, formulas, threads)
+    elif len(first.stations) <= AUTO_GIBBS:
+        draws = first.draw_count(DRAW_UNIT)
+        functions, attrs = draw_functions(first.stations, draws, first.seed, threads, quiet=True)
+        first.adopt(functions, attrs, 4 * DRAW_UNIT)
+    else:
+        draws = first.draw_count(DRAW_UNIT)
+        functions, attrs, _ = draw_for_maps(first.stations, draws, first.seed, threads)
+        first.adopt(functions, attrs, 4 * DRAW_UNIT)
+    if warn:
+        warn_of_partitions(first.attrs)

@@ -97,7 +97,11 @@ def test_chains_that_disagree_warn():
 
     run = mcmc.ChainRun([Stuck(level) for level in range(4)], 100, 200, 1)
     with pytest.warns(gx.ConvergenceWarning, match="R-hat"):
-        assert run.judge(100)["rhat"] > 1.3
+        mcmc.warn_of_partitions(run.diagnostics(100), 100)
+    assert run.rhat > 1.3
+    spread = mcmc.SpreadRun([Stuck(level) for level in range(4)], 100, 200, 1)
+    states, attrs = spread.collect(50, lambda chain: chain.level)
+    assert states[:4] == [0, 1, 2, 3] and len(states) == 50 and attrs["rhat"] > 1.3
 
 
 def test_diagnostics_of_an_autoregression():
@@ -110,8 +114,8 @@ def test_diagnostics_of_an_autoregression():
 @pytest.mark.parametrize("process", [gx.BrownResnick(54, 1), gx.ExtremalT(150, 1, 3)])
 def test_more_draws_begin_with_the_same_functions(process, k, method):
     stations = stations_of(process, k, 2)
-    few, many = (draw_functions(stations, n, 1, 1, method)[0] for n in (150, 400))
-    assert np.array_equal(few.offsets, many.offsets[:151])
+    few, many = (draw_functions(stations, n, 1, 1, method)[0] for n in (130, 180))
+    assert np.array_equal(few.offsets, many.offsets[:131])
     assert np.array_equal(few.values, many.values[: len(few.values)])
     assert np.array_equal(few.scales, many.scales[: len(few.scales)])
 
