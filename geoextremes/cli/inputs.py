@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from geoextremes._errors import InputError, listing
-from geoextremes.cli import fitting, reading
+from geoextremes.cli import fitting, output, reading
 
 if TYPE_CHECKING:
     import pandas as pd
+    from pyproj import CRS
 
     from geoextremes.geo.grid import Grid
     from geoextremes.model.model import Model
@@ -79,26 +80,70 @@ def read_event(args: argparse.Namespace, source: Source) -> "pd.DataFrame | None
 def read_where(args: argparse.Namespace, source: Source) -> "Grid | pd.DataFrame":
     """The grid or the points that the options describe."""
     from geoextremes.geo.grid import Grid
-    from geoextremes.model.model import components_of
 
-    stations = source.model and components_of(source.model).stations
     if args.points is not None:
         if args.dem or args.resolution or args.bounds or args.layer:
             raise InputError("--points takes the place of --dem, --resolution, --bounds, --layer.")
-        return reading.read_points(args.points, args)
+        points = reading.read_points(args.points, args)
+        return points if args.clip is None else _points_inside(points, args, source)
     if args.dem is not None:
         grid = Grid.from_raster(
             args.dem, resolution=args.resolution, bounds=args.bounds, crs=args.dem_crs
         )
     elif args.bounds or args.dem_crs:
         raise InputError("--bounds and --dem-crs describe a DEM. Name it with --dem.")
-    elif source.model is None:
-        grid = Grid.around(source.table, args.resolution, crs=fitting.projection(args))
-    elif stations is not None:
-        grid = Grid.around(stations, args.resolution, crs=source.model.crs)
     else:
-        raise InputError("This model knows no stations to put a grid around. Give --dem.")
+        grid = _default_grid(args, source)
+    if args.clip is not None:
+        # This also finds a bad outline before any work is done.
+        clipped = grid.clip(args.clip, crs=args.crs)
+        grid = grid if output.clips_last(args) else clipped
     return grid.with_layers(**dict(args.layer))
+
+
+def _default_grid(args: argparse.Namespace, source: Source) -> "Grid":
+    """A grid around the outline of --clip, or else around the stations."""
+    import pandas as pd
+
+    from geoextremes.geo.crs import WGS84, locate
+    from geoextremes.geo.grid import Grid
+    from geoextremes.geo.outlines import read_outline, vertices_in_degrees
+    from geoextremes.model.model import components_of
+
+    if source.model is None:
+        places, crs = source.table, fitting.projection(args)
+    else:
+        places, crs = components_of(source.model).stations, source.model.crs
+    if args.clip is not None:
+        vertices = vertices_in_degrees(*read_outline(args.clip, args.crs, WGS84))
+        if places is not None and output.clips_last(args):
+            stations = locate(places, _metric_crs(args, source))[["lon", "lat"]]
+            vertices = pd.concat([vertices, stations], ignore_index=True)
+        places = vertices
+    if places is None:
+        raise InputError("This model knows no stations to put a grid around. Give --dem or --clip.")
+    return Grid.around(places, args.resolution, crs=crs)
+
+
+def _metric_crs(args: argparse.Namespace, source: Source) -> "CRS":
+    from geoextremes.geo.crs import metric_crs
+
+    if source.model is not None:
+        return source.model.crs
+    return metric_crs(source.table, fitting.projection(args))
+
+
+def _points_inside(
+    points: "pd.DataFrame", args: argparse.Namespace, source: Source
+) -> "pd.DataFrame":
+    from geoextremes.geo.crs import WGS84, locate
+    from geoextremes.geo.outlines import places_inside, read_outline
+
+    located = locate(points, _metric_crs(args, source))
+    inside = places_inside(located, *read_outline(args.clip, args.crs, WGS84))
+    if not inside.any():
+        raise InputError(f"No point of {args.points} lies inside {args.clip}. Check their CRS.")
+    return points[inside]
 
 
 def stations_to_draw(model: "Model", event: "pd.DataFrame | None") -> "pd.DataFrame | None":

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 _GEOTIFF = (".tif", ".tiff")
 _FOR_GRIDS = (*_GEOTIFF, ".nc", ".zarr")
-_FOR_POINTS = (".csv", ".nc", ".zarr")
+_VECTORS = (".gpkg", ".geojson")
+_FOR_POINTS = (".csv", *_VECTORS, ".nc", ".zarr")
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _OUTPUTS = ("out", "plot")
 # These may name a folder or a pattern. Any other option may still name one file.
@@ -29,7 +30,12 @@ _COLLECTIONS = ("input", "given", "points", "locations", "series", "cells", "ref
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The files to write."""
     group = parser.add_argument_group("output")
-    group.add_argument("--out", metavar="FILE", help=".tif, .nc or .zarr; .csv for --points")
+    group.add_argument(
+        "--out", metavar="FILE", help=".tif, .nc or .zarr; .csv, .gpkg or .geojson for --points"
+    )
+    group.add_argument(
+        "--clip", metavar="OUTLINE", help="keep what lies inside the polygons of this vector file"
+    )
     group.add_argument("--cog", action="store_true", help="make the GeoTIFF cloud-optimised")
     group.add_argument("--plot", metavar="FILE", help="also draw a picture: .png, .pdf or .svg")
 
@@ -48,6 +54,10 @@ def check(args: argparse.Namespace, bands: int = 1) -> None:
             from geoextremes.io.geotiff import check_bands
 
             check_bands(bands)
+        elif _suffix(args.out) in _VECTORS:
+            from geoextremes.io.points import check_columns
+
+            check_columns(bands)
 
 
 def check_path(option: str, name: str, suffixes: tuple[str, ...], args: argparse.Namespace) -> None:
@@ -96,6 +106,8 @@ def write(
     result: "xr.DataArray", args: argparse.Namespace, stations: "pd.DataFrame | None" = None
 ) -> None:
     """Write --out, and draw --plot with the stations on it."""
+    if args.clip is not None and clips_last(args):
+        result = _clipped(result, args.clip, args.crs)
     if args.out is not None:
         _write(result, args.out, args.cog)
         print(f"Wrote {args.out}")
@@ -108,16 +120,34 @@ def write(
         print(f"Wrote {args.plot}")
 
 
+def clips_last(args: argparse.Namespace) -> bool:
+    """A climate model's cells are conditions on all their pixels, also those outside --clip."""
+    return bool(getattr(args, "cells", None))
+
+
+def _clipped(result: "xr.DataArray", outline: str, crs: str | None) -> "xr.DataArray":
+    import xarray as xr
+
+    from geoextremes.geo.georeference import georeferenced, north_up
+    from geoextremes.geo.grid import Grid
+
+    _, own_crs, transform = north_up(result)
+    grid = Grid(own_crs, transform, (result.sizes["y"], result.sizes["x"])).clip(outline, crs=crs)
+    part = result.sel(y=grid.y, x=grid.x, method="nearest")
+    masked = part.where(xr.Variable(("y", "x"), grid.mask))
+    return georeferenced(masked, grid.crs, grid.transform)
+
+
 def _write(result: "xr.DataArray", name: str, cog: bool) -> None:
     import geoextremes as gx
 
     suffix, progress = _suffix(name), sys.stderr.isatty() and result.chunks is not None
     if suffix in _GEOTIFF:
         gx.write_geotiff(result, name, cog=cog, progress=progress)
-    elif suffix == ".csv":
-        from geoextremes.io.tables import write_table
+    elif suffix in (".csv", *_VECTORS):
+        from geoextremes.io.points import write_points
 
-        write_table(result.transpose("point", ...).to_dataframe().reset_index(), name)
+        write_points(result, name)
     else:
         (gx.write_netcdf if suffix == ".nc" else gx.write_zarr)(result, name, progress=progress)
 
@@ -132,9 +162,14 @@ def _read_back(result: "xr.DataArray", name: str) -> "xr.DataArray":
     shown = preview(result)
     if _suffix(name) not in _GEOTIFF:
         with xr.open_dataset(name, engine="netcdf4" if _suffix(name) == ".nc" else "zarr") as file:
-            return shown.copy(data=preview(file[result.name]).values)
+            # The file may hold the maps in another order.
+            maps = {axis: shown[axis].values for axis in shown.dims[:-2] if axis in file.indexes}
+            return shown.copy(data=preview(file[result.name].sel(maps)).values)
     bands = list(range(1, math.prod(shown.shape[:-2]) + 1))
     with rasterio.open(name) as raster:
+        if raster.shape != result.shape[-2:]:
+            # A rotated-pole result has other pixels in its file.
+            return result
         values = raster.read(bands, out_shape=(len(bands), *shown.shape[-2:]))
     return shown.copy(data=values.reshape(shown.shape))
 
@@ -163,7 +198,7 @@ def _texts(value: object) -> Iterator[str]:
 
 
 def _mosaic_files(name: str) -> list[str]:
-    from geoextremes.geo.layers import open_raster
+    from geoextremes.geo.rasters import open_raster
 
     with open_raster(name) as raster:
         return list(raster.files)

@@ -1,25 +1,19 @@
 """The outlines of a gridded variable's cells, from CF metadata or from the spacing."""
 
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from pyproj import CRS
-from pyproj.exceptions import CRSError
 
 from geoextremes._errors import InputError, listing
 from geoextremes._types import Floats
-from geoextremes.geo.crs import WGS84, km_per_unit, parse_crs, unwrapped
-
-# Names and standard names of the y and x coordinates, in the order in which they are tried.
-_ROTATED = ("rlat", "grid_latitude"), ("rlon", "grid_longitude")
-_PROJECTED = ("y", "projection_y_coordinate"), ("x", "projection_x_coordinate")
-_DEGREES = ("lat", "latitude", "nav_lat", "xlat"), ("lon", "longitude", "nav_lon", "xlong")
-_MAPPING_KEYS = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
+from geoextremes.geo.axes import GEOGRAPHIC, PROJECTED, ROTATED, is_called, is_latitude, is_rotated
+from geoextremes.geo.crs import WGS84, is_rotated_pole, parse_crs, unwrapped
+from geoextremes.geo.georeference import unit_factor
+from geoextremes.geo.grid_mappings import home_of, mapped_crs, mapping_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +30,22 @@ def find_outlines(
     data: xr.DataArray, dataset: xr.Dataset | None, crs: Any, size: Floats | None
 ) -> Outlines:
     """A DataArray cannot hold its bounds, so they are sought in its Dataset or its file."""
-    with _home(data, dataset) as home:
-        mapping = _mapping(data, home) if crs is None else parse_crs(crs)
-        for names in (_ROTATED, _PROJECTED, _DEGREES):
+    with home_of(data, dataset) as home:
+        for names in (ROTATED, PROJECTED, GEOGRAPHIC):
             y, x = (_coordinate(data, axis) for axis in names)
-            if y is None or x is None:
+            if y is None or x is None or (names is GEOGRAPHIC and is_rotated(y)):
                 continue
-            native = WGS84 if names is _DEGREES else mapping
-            if native is not None and x.ndim <= 1 and y.ndim <= 1 and not {*x.dims} & {*y.dims}:
-                return _rectangles(y, x, home, native, size)
-            if names is _DEGREES and x.ndim == 2 and size is None:
+            if names is GEOGRAPHIC and x.ndim == 2 and size is None:
                 return _quadrilaterals(y, x, home)
+            if x.ndim > 1 or y.ndim > 1 or {*x.dims} & {*y.dims}:
+                continue
+            if crs is None:
+                stated = mapped_crs(mapping_of(data, home), y.attrs.get("units"))
+            else:
+                stated = parse_crs(crs)
+            native = _native(stated, y)
+            if native is not None:
+                return _rectangles(y, x, home, native, size)
     raise InputError(
         f"The cells cannot be placed from the coordinates ({listing(data.coords)}). They need lat "
         "and lon, or else rlat and rlon or y and x with a grid mapping. Give the whole Dataset, "
@@ -54,46 +53,16 @@ def find_outlines(
     )
 
 
-@contextmanager
-def _home(data: xr.DataArray, dataset: xr.Dataset | None) -> Iterator[xr.Dataset]:
-    sources = [part.encoding.get("source") for part in (data, *data.coords.values())]
-    source = next(
-        (name for name in sources if isinstance(name, str) and Path(name).is_file()), None
-    )
-    if dataset is not None or source is None:
-        yield xr.Dataset() if dataset is None else dataset
-        return
-    try:
-        opened = xr.open_dataset(source, decode_times=False, decode_timedelta=False)
-    except (OSError, ValueError):
-        opened = xr.Dataset()
-    with opened:
-        yield opened
-
-
 def _coordinate(data: xr.DataArray, names: tuple[str, ...]) -> xr.DataArray | None:
-    for name, coordinate in data.coords.items():
-        if str(name).lower() in names or coordinate.attrs.get("standard_name") in names:
-            return coordinate
-    return None
+    return next((axis for axis in data.coords.values() if is_called(axis, names)), None)
 
 
-def _mapping(data: xr.DataArray, home: xr.Dataset) -> CRS | None:
-    named = data.attrs.get("grid_mapping", data.encoding.get("grid_mapping"))
-    variables = {**home.variables, **data.coords}
-    found = [name for name, v in variables.items() if _MAPPING_KEYS & set(v.attrs)]
-    if named in found:
-        found = [named]
-    elif any(name in data.coords for name in found):
-        found = [name for name in found if name in data.coords]
-    if len(found) != 1:
-        return None
-    try:
-        return CRS.from_cf(variables[found[0]].attrs)
-    except (CRSError, KeyError) as error:
-        raise InputError(
-            f"The grid mapping {found[0]} is not a CRS ({error}). Give crs=."
-        ) from None
+def _native(stated: CRS | None, y: xr.DataArray) -> CRS | None:
+    """The CRS of a pair of axes. Under a rotated pole, some files still call them lat and lon."""
+    rotated = stated is not None and is_rotated_pole(stated)
+    if rotated and y.ndim == 1 and y.attrs.get("standard_name") != "latitude":
+        return stated
+    return WGS84 if is_latitude(y) else stated
 
 
 def _rectangles(
@@ -106,8 +75,8 @@ def _rectangles(
         if np.abs(y).max() > 90 or np.abs(x).max() > 720:
             raise InputError(f"The coordinates {y.name} and {x.name} are not degrees. Check crs=.")
         rows = rows.clip(-90, 90)
-    elif x.attrs.get("units") in ("km", "kilometer", "kilometers", "kilometre", "kilometres"):
-        rows, columns = rows / km_per_unit(crs), columns / km_per_unit(crs)
+    rows = rows * unit_factor(y, crs)
+    columns = columns * unit_factor(x, crs)
     corners = np.broadcast_arrays(columns[None, :, [0, 1, 1, 0]], rows[:, None, [0, 0, 1, 1]])
     shaped = np.stack(corners, axis=-1).reshape(*y.shape, *x.shape, 4, 2)
     return Outlines(crs, (*y.dims, *x.dims), shaped, guessed_x or guessed_y)

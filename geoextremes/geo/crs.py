@@ -15,7 +15,7 @@ from geoextremes._types import Bools, Floats
 WGS84 = CRS.from_epsg(4326)
 # Ten centimetres: finer than any survey of gauges, coarser than a round trip between datums.
 SAME_PLACE_KM = 1e-4
-_TOLERATED_DISTORTION = 0.05
+TOLERATED_DISTORTION = 0.05
 # The attributes of the coordinates lon and lat.
 DEGREES = {
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
@@ -49,21 +49,76 @@ def projected_crs(crs: Any) -> CRS:
     return parsed
 
 
+def is_rotated_pole(crs: CRS) -> bool:
+    """Whether the CRS is latitude and longitude about another pole, as in regional models."""
+    return bool(crs.is_geographic and crs.is_derived and not crs.is_bound)
+
+
 def km_per_unit(crs: CRS) -> float:
     """The length of one unit of a projected CRS."""
     return float(crs.axis_info[0].unit_conversion_factor) / 1000
 
 
 def metric_crs(table: pd.DataFrame, crs: Any = None) -> CRS:
-    """`crs`, else the table's own projected CRS, else a projection centred on its stations."""
-    own = table.attrs.get("crs")
-    if crs is None and own is not None and parse_crs(own).is_projected:
-        crs = own
-    if crs is None:
-        return _centred_on(*_degrees(table))
-    chosen = projected_crs(crs)
-    _warn_of_distortion(locate(table, chosen), chosen)
-    return chosen
+    """`crs`, else the table's own projected CRS, else a projection centred on its stations.
+
+    The table's own is passed over if it distorts distances, as Web Mercator does.
+    """
+    table = plain_table(table)
+    if crs is not None:
+        chosen = projected_crs(crs)
+        error = _distortion(locate(table, chosen), chosen)
+        if error > TOLERATED_DISTORTION:
+            warn(
+                f"The CRS {chosen.name!r} distorts distances among the stations by up to "
+                f"{error:.0%}. Fit with a local crs, such as their UTM zone."
+            )
+        return chosen
+    own = parse_crs(table.attrs.get("crs") or WGS84)
+    if own.is_projected:
+        table = locate(table, own)
+        if _distortion(table, own) <= TOLERATED_DISTORTION:
+            return own
+    return _centred_on(*_degrees(table))
+
+
+def plain_table(table: pd.DataFrame) -> pd.DataFrame:
+    """A GeoDataFrame of points as a DataFrame; any other table as it is.
+
+    Its places become `lon` and `lat`, and if they are projected also `x` and `y` in the units
+    of `attrs["crs"]`. They take the place of any columns of these names.
+    """
+    column = getattr(table, "active_geometry_name", None)
+    if not isinstance(column, str) or column not in table:
+        return table
+    points = table.geometry.explode(index_parts=False) if _single(table) else table.geometry
+    others = (points.notna() & ~points.is_empty & (points.geom_type != "Point")).to_numpy()
+    if others.any():
+        raise InputError(
+            f"The geometry of {name_rows(table, others)} is not one point. Give points, such as "
+            "the centroids; polygons serve as Catchments or in Grid.clip."
+        )
+    plain = pd.DataFrame(table).drop(columns=column)
+    x, y = points.x.to_numpy(), points.y.to_numpy()
+    attrs = {key: value for key, value in table.attrs.items() if key != "crs"}
+    if table.crs is None and np.any((np.abs(x) > 360) | (np.abs(y) > 90)):
+        raise InputError("The GeoDataFrame has no CRS, and is not in degrees. Use its set_crs.")
+    own = parse_crs(table.crs or WGS84)
+    lon, lat = transform(x, y, own, WGS84)
+    known = np.isfinite(x)
+    plain = plain.assign(lon=np.where(known, lon, np.nan), lat=np.where(known, lat, np.nan))
+    if own.is_projected:
+        plain = plain.assign(x=x, y=y)
+        attrs["crs"] = own.to_string()
+    else:
+        plain = plain.drop(columns=["x", "y"], errors="ignore")
+    plain.attrs = attrs
+    return plain
+
+
+def _single(table: Any) -> bool:
+    """Whether each geometry has one part. Some GIS tools store every point as a MultiPoint."""
+    return bool((table.geometry.count_geometries() == 1).all())
 
 
 def locate(table: pd.DataFrame, crs: CRS) -> pd.DataFrame:
@@ -71,7 +126,9 @@ def locate(table: pd.DataFrame, crs: CRS) -> pd.DataFrame:
 
     Columns `x` and `y` are read in the units of `table.attrs["crs"]`. Without that attribute
     `lon` and `lat` come first, and `x` and `y` on their own are in the units of `crs`.
+    A GeoDataFrame is placed by its geometry.
     """
+    table = plain_table(table)
     own = table.attrs.get("crs")
     has_xy = {"x", "y"} <= set(table) and table[["x", "y"]].notna().any(axis=None)
     has_degrees = {"lon", "lat"} <= set(table) and table[["lon", "lat"]].notna().any(axis=None)
@@ -224,14 +281,10 @@ def _beyond(crs: CRS, lon: Floats, lat: Floats) -> Bools:
     return np.maximum(across, along) > 25 if near.any() else ~near
 
 
-def _warn_of_distortion(located: pd.DataFrame, crs: CRS) -> None:
+def _distortion(located: pd.DataFrame, crs: CRS) -> float:
+    """The largest relative error of a length at any of the places."""
     places = located[["lon", "lat"]].drop_duplicates().to_numpy(float)
     if not len(places):
-        return
+        return 0.0
     factors = Proj(crs).get_factors(places[:, 0], places[:, 1])
-    error = np.abs(np.array([factors.tissot_semimajor, factors.tissot_semiminor]) - 1).max()
-    if error > _TOLERATED_DISTORTION:
-        warn(
-            f"The CRS {crs.name!r} distorts distances among the stations by up to {error:.0%}. "
-            "Fit with a local crs, such as their UTM zone."
-        )
+    return float(np.abs(np.array([factors.tissot_semimajor, factors.tissot_semiminor]) - 1).max())

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
@@ -19,12 +19,21 @@ from geoextremes._errors import InputError, listing
 from geoextremes._files import PathLike
 from geoextremes._types import Bools, Floats
 from geoextremes.geo.crs import km_per_unit, locate, metric_crs, parse_crs
-from geoextremes.geo.georeference import centres, north_up
-from geoextremes.geo.layers import array_layer, file_layer, open_raster, plane, raster_crs
+from geoextremes.geo.geobox import (
+    GeoBox,
+    check_resolution,
+    covering,
+    cropped,
+    ground_km,
+    resized,
+    upright,
+)
+from geoextremes.geo.georeference import centres
+from geoextremes.geo.layers import Layer, as_raster, layer_on, loaded
+from geoextremes.geo.rasters import array_raster, file_raster
 
 MOST_PIXELS = 10**10
 MOST_PIXELS_A_SIDE = 10**6
-_KM_PER_DEGREE = 111.2
 _COORDINATES = ("x", "y", "lon", "lat")
 # A hidden layer, NaN where pixels are left out for another reason than a missing covariate.
 _MASK = ""
@@ -51,6 +60,8 @@ class Grid:
     transform: Affine
     shape: tuple[int, int]
     _layers: Mapping[str, Any] = field(default_factory=dict)
+    # Where each layer came from, should a formula show that it holds categories.
+    _sources: Mapping[str, Layer] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "crs", parse_crs(self.crs))
@@ -83,11 +94,12 @@ class Grid:
         Parameters
         ----------
         path : path
-            A GeoTIFF or any other raster file that GDAL reads.
+            A GeoTIFF or any other raster file that GDAL reads. A NetCDF file of several maps is
+            followed by the variable, as in "terrain.nc:orog".
         name : str
             What formulas call its values.
         resolution : float, optional
-            Resample to pixels of about this many km.
+            Resample to pixels of about this many km on the ground.
         bounds : (west, south, east, north), optional
             Keep the pixels that touch this box, in the units of the raster's CRS.
         crs : optional
@@ -98,15 +110,13 @@ class Grid:
         Grid
             North up, in the raster's CRS, with one layer.
         """
-        with open_raster(path) as raster:
-            transform, shape = _upright(raster.transform, raster.shape)
-            grid = cls(raster_crs(raster, crs), transform, shape)
+        raster = file_raster(path, crs)
+        pixels = upright(raster.pixels)
         if bounds is not None:
-            grid = _cropped(grid, _check_bounds(bounds))
+            pixels = cropped(pixels, _check_bounds(bounds, pixels.crs))
         if resolution is not None:
-            grid = _resampled(grid, resolution)
-        layer = file_layer(name, path, crs, grid.crs, grid.transform, grid.shape)
-        return _with_layer(grid, name, layer)
+            pixels = resized(pixels, resolution)
+        return _with_layer(cls(*pixels), name, layer_on(pixels, name, raster))
 
     @classmethod
     def from_bounds(cls, bounds: Sequence[float], resolution: float, crs: Any = 4326) -> "Grid":
@@ -132,10 +142,10 @@ class Grid:
         >>> grid.shape, grid.bounds
         ((4, 8), (6.0, 46.0, 10.0, 48.0))
         """
-        west, south, east, north = _check_bounds(bounds)
+        crs = parse_crs(crs)
+        box = _check_bounds(bounds, crs)
         side = check_number("resolution", resolution, 0)
-        shape = _cover(north - south, side), _cover(east - west, side)
-        return cls(parse_crs(crs), Affine(side, 0, west, 0, -side, north), shape)
+        return cls(*covering(crs, box, side, side))
 
     @classmethod
     def around(
@@ -166,16 +176,19 @@ class Grid:
         """
         crs = metric_crs(stations, crs)
         places = locate(stations, crs)[["x", "y"]].to_numpy(float)
+        middle = (places.min(axis=0) + places.max(axis=0)) / 2 / km_per_unit(crs)
+        km = math.sqrt(math.prod(ground_km(crs, *middle)))
+        places = places * (km / km_per_unit(crs))
         extent = float(np.ptp(places, axis=0).max()) or 10.0
         if margin is None:
             margin = extent / 20
         margin = check_number("margin", margin, 0, ends="[)")
         if resolution is None:
             resolution = float(f"{(extent + 2 * margin) / 100:.1g}")
-        side = _check_resolution(resolution, extent + 2 * margin)
+        side = check_resolution(resolution, extent + 2 * margin)
         low = np.floor((places.min(axis=0) - margin) / side)
         high = np.floor((places.max(axis=0) + margin) / side) + 1
-        side /= km_per_unit(crs)
+        side /= km
         return cls.from_bounds([*(low * side), *(high * side)], side, crs)
 
     @classmethod
@@ -197,11 +210,12 @@ class Grid:
         Grid
             North up, with the array's pixels.
         """
-        data, found, transform = north_up(data, crs)
-        grid = cls(found, transform, (data.sizes["y"], data.sizes["x"]))
-        if name is None and math.prod(data.shape[:-2]) == 1 and isinstance(data.name, str):
+        raster = array_raster(data, crs)
+        pixels = raster.pixels
+        if name is None and data.size == math.prod(pixels.shape) and isinstance(data.name, str):
             name = data.name
-        return _with_layer(grid, name or _MASK, plane(data))
+        name = name or _MASK
+        return _with_layer(cls(*pixels), name, layer_on(pixels, name, raster))
 
     def with_layers(self, /, **layers: Any) -> "Grid":
         """A copy with more covariates, each under the name that formulas use.
@@ -210,7 +224,8 @@ class Grid:
         ----------
         **layers : number, array, path or DataArray
             An array is north up and has the grid's shape. A raster file or a georeferenced
-            DataArray may be in any CRS, and is resampled to the grid.
+            DataArray may be in any CRS, and is resampled to the grid. Categories are never
+            interpolated: a pixel takes the nearest or the most frequent one.
 
         Returns
         -------
@@ -223,13 +238,59 @@ class Grid:
         <Grid of 4 × 8 pixels in WGS 84; layers: altitude>
         """
         grid = self
+        pixels = GeoBox(self.crs, self.transform, self.shape)
         for name, source in layers.items():
-            if isinstance(source, str | os.PathLike):
-                layer = file_layer(name, source, None, self.crs, self.transform, self.shape)
+            if isinstance(source, str | os.PathLike) or np.ndim(source) > 0:
+                layer: Any = layer_on(pixels, name, as_raster(name, source, pixels))
             else:
-                layer = array_layer(name, source, self.crs, self.transform, self.shape)
+                layer = np.broadcast_to(as_floats(f"The layer {name}", source).copy(), self.shape)
             grid = _with_layer(grid, name, layer)
         return grid
+
+    def clip(self, outline: Any, *, crs: Any = None) -> "Grid":
+        """The part of the grid inside an outline.
+
+        Parameters
+        ----------
+        outline : path, GeoDataFrame, shapely geometry or GeoJSON mapping
+            Polygons in any CRS: a shapefile (zipped or not), GeoPackage or GeoJSON file, or the
+            like in memory. All of them count.
+        crs : optional
+            The outline's CRS, if it states none. A bare geometry is by default in longitude and
+            latitude if it can be, and else in the grid's CRS.
+
+        Returns
+        -------
+        Grid
+            Cropped to the outline, and masked where a pixel's centre lies outside it.
+
+        Examples
+        --------
+        >>> import shapely
+        >>> triangle = shapely.Polygon([(6, 46), (8.1, 46), (6, 48.1)])
+        >>> inside = Grid.from_bounds((6, 46, 10, 48), 0.5).clip(triangle)
+        >>> inside.shape, int(inside.mask.sum())
+        ((4, 4), 10)
+        """
+        from geoextremes.geo.outlines import pixels_inside, read_outline
+
+        whole = GeoBox(self.crs, self.transform, self.shape)
+        pixels, inside = pixels_inside(whole, *read_outline(outline, crs, self.crs))
+        left, top = np.rint(whole.position(*pixels.place(0, 0))).astype(int)
+        part = np.s_[top : top + pixels.shape[0], left : left + pixels.shape[1]]
+        sources = {name: replace(layer, pixels=pixels) for name, layer in self._sources.items()}
+        layers = {
+            name: layer[part] if isinstance(layer, np.ndarray) else loaded(sources[name])
+            for name, layer in self._layers.items()
+        }
+        if _MASK in layers:
+            inside &= np.isfinite(layers[_MASK])
+            sources.pop(_MASK, None)
+        layers[_MASK] = np.where(inside, np.float32(0), np.float32(np.nan))
+        clipped = Grid(*pixels, layers, sources)
+        if not clipped.mask.any():
+            raise InputError("The grid has only nodata inside the outline. Check both of them.")
+        return clipped
 
     @property
     def layers(self) -> Mapping[str, Any]:
@@ -261,9 +322,7 @@ class Grid:
     @property
     def bounds(self) -> tuple[float, float, float, float]:
         """West, south, east and north, in the units of the CRS."""
-        t = self.transform
-        rows, columns = self.shape
-        return t.c, t.f + t.e * rows, t.c + t.a * columns, t.f
+        return GeoBox(self.crs, self.transform, self.shape).bounds
 
     def __repr__(self) -> str:
         return (
@@ -277,75 +336,38 @@ def all_layers(grid: Grid) -> Mapping[str, Any]:
     return grid._layers
 
 
-def _with_layer(grid: Grid, name: str, layer: Any) -> Grid:
+def with_categories(grid: Grid, names: Iterable[str]) -> Grid:
+    """The grid with these layers, which a formula uses as factors, resampled as categories."""
+    for name in names:
+        source = grid._sources.get(name)
+        if source is not None and not source.decode.categorical:
+            grid = _with_layer(grid, name, source.as_categories())
+    return grid
+
+
+def _with_layer(grid: Grid, name: str, layer: Floats | Layer) -> Grid:
     if name in _COORDINATES:
         raise InputError(f"A layer cannot be called {name}, a coordinate. Rename it.")
+    sources = {key: source for key, source in grid._sources.items() if key != name}
+    if isinstance(layer, Layer):
+        sources[name] = layer
+        layer = loaded(layer)
     if isinstance(layer, np.ndarray) and not any(np.isfinite(row).any() for row in layer):
         raise InputError(
             f"The layer {name or 'given'} has no value on the grid. Check that it covers the "
             "grid, and its CRS and nodata value."
         )
-    return replace(grid, _layers={**all_layers(grid), name: layer})
+    return replace(grid, _layers={**all_layers(grid), name: layer}, _sources=sources)
 
 
-def _cropped(grid: Grid, bounds: tuple[float, ...]) -> Grid:
-    west, south, east, north = bounds
-    t = grid.transform
-    columns = np.flatnonzero((grid.x + t.a / 2 > west) & (grid.x - t.a / 2 < east))
-    rows = np.flatnonzero((grid.y - t.e / 2 > south) & (grid.y + t.e / 2 < north))
-    if not (rows.size and columns.size):
-        raise InputError(
-            f"The bounds {bounds} miss the raster, which covers {grid.bounds}. Give them in "
-            "the units of its CRS."
-        )
-    corner = Affine(t.a, 0, t.c + t.a * columns[0], 0, t.e, t.f + t.e * rows[0])
-    return Grid(grid.crs, corner, (rows.size, columns.size))
-
-
-def _resampled(grid: Grid, resolution: float) -> Grid:
-    west, south, east, north = grid.bounds
-    km = _KM_PER_DEGREE if grid.crs.is_geographic else km_per_unit(grid.crs)
-    extent = km * max(east - west, north - south)
-    height = _check_resolution(resolution, extent) / km
-    width = height
-    if grid.crs.is_geographic:
-        width /= math.cos(math.radians((south + north) / 2))
-    shape = _cover(north - south, height), _cover(east - west, width)
-    return Grid(grid.crs, Affine(width, 0, west, 0, -height, north), shape)
-
-
-def _check_bounds(bounds: Sequence[float]) -> tuple[float, ...]:
-    box = as_floats("bounds", bounds)
+def _check_bounds(bounds: Sequence[float], crs: CRS) -> tuple[float, ...]:
+    box = as_floats("bounds", bounds).copy()
+    # GeoJSON and STAC write a box across the antimeridian with west > east.
+    if box.shape == (4,) and crs.is_geographic and box[0] - box[2] > 180:
+        box[2] += 360
     if box.shape != (4,) or not (np.isfinite(box).all() and (box[:2] < box[2:]).all()):
         raise InputError(
             f"bounds must be (west, south, east, north), with west < east and south < north; "
-            f"got {bounds!r}. Across the antimeridian, let east exceed 180."
+            f"got {bounds!r}."
         )
     return tuple(box.tolist())
-
-
-def _check_resolution(resolution: float, extent: float) -> float:
-    km = check_number("resolution (km)", resolution, 0)
-    if km > extent:
-        raise InputError(
-            f"resolution is in km, and {km:g} km is more than the whole area's {extent:.4g} km. "
-            "Give a smaller one."
-        )
-    return km
-
-
-def _cover(length: float, side: float) -> int:
-    """The pixels that cover a length; rounding error adds none."""
-    return max(1, math.ceil(min(length / side, 1e18) - 1e-6))
-
-
-def _upright(t: Affine, shape: tuple[int, int]) -> tuple[Affine, tuple[int, int]]:
-    """The north-up grid that covers a raster, which may be mirrored or rotated."""
-    if t.b == t.d == 0 and t.e < 0 < t.a:
-        return t, shape
-    corners = [(column, row) for row in (0, shape[0]) for column in (0, shape[1])]
-    x = [t.c + t.a * column + t.b * row for column, row in corners]
-    y = [t.f + t.d * column + t.e * row for column, row in corners]
-    width, height = math.hypot(t.a, t.d), math.hypot(t.b, t.e)
-    shape = _cover(max(y) - min(y), height), _cover(max(x) - min(x), width)
-    return Affine(width, 0, min(x), 0, -height, max(y)), shape

@@ -3,6 +3,7 @@
 import errno
 import itertools
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,22 +11,45 @@ import numpy as np
 import rasterio
 import rasterio.shutil
 import xarray as xr
-from affine import Affine
 from pyproj import CRS
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
+from rasterio.io import DatasetReader, DatasetWriter
 from rasterio.windows import Window
 
 from geoextremes._checks import check_choice
 from geoextremes._errors import InputError
-from geoextremes._files import PathLike, replacing
+from geoextremes._files import RASTER_EXTRAS, PathLike, replacing
+from geoextremes._types import Floats
+from geoextremes.geo.crs import is_rotated_pole
+from geoextremes.geo.geobox import GeoBox
 from geoextremes.geo.georeference import north_up
-from geoextremes.io.streaming import blocks
+from geoextremes.geo.rasters import unpacked
+from geoextremes.io.streaming import Index, blocks, cuts
+from geoextremes.io.unrotating import Unrotation, unrotation
 
 MOST_BANDS = 65_535
 _PACKING = {"compress": "deflate", "predictor": 3, "bigtiff": "if_safer"}
-# These describe how values were packed in another file, and would be wrong in this one.
-_NOT_TAGS = ("_FillValue", "scale_factor", "add_offset", "grid_mapping", "long_name")
+_NOT_TAGS = ("grid_mapping", "long_name")
+_VALUES_AT_ONCE = 2**22
+
+
+class _ManyBands:
+    """rasterio lists all bands anew for each one that it handles, which takes quadratic time."""
+
+    count: int
+
+    @property
+    def indexes(self) -> range:
+        return range(1, self.count + 1)
+
+
+class _Reader(_ManyBands, DatasetReader):
+    pass
+
+
+class _Writer(_ManyBands, DatasetWriter):
+    pass
 
 
 def write_geotiff(
@@ -41,7 +65,9 @@ def write_geotiff(
     Parameters
     ----------
     dataarray : DataArray
-        A result on a Grid, or any array with a CRS. A lazy one is streamed.
+        A result on a Grid, or any array with a CRS. A lazy one is streamed. GeoTIFF cannot
+        hold a rotated pole, so such a map is written in longitude and latitude, in smaller
+        pixels that each take the value of their cell.
     path : path
         An earlier file stays whole until the new one is complete.
     cog : bool
@@ -69,13 +95,12 @@ def write_geotiff(
     check_choice("dtype", dtype, ("float32", "float64"))
     data, crs, transform = north_up(dataarray)
     check_bands(math.prod(data.shape[:-2]))
-    if crs.is_geographic and crs.is_derived:
-        raise InputError("GeoTIFF cannot hold a rotated-pole CRS. Write NetCDF instead.")
+    pixels = GeoBox(crs, transform, (data.sizes["y"], data.sizes["x"]))
     # GDAL's cache would otherwise grow to a twentieth of the machine's memory.
     with replacing(path) as draft, rasterio.Env(GDAL_CACHEMAX=2**27, GDAL_PAM_ENABLED=False):
         try:
             tiled = draft.with_name(f"tiled-{draft.name}") if cog else draft
-            count = _write(data, tiled, crs, transform, dtype, progress)
+            count = _write(unpacked(data), tiled, pixels, dtype, progress)
             if cog:
                 options = _PACKING | {"predictor": "yes", "overview_resampling": "average"}
                 rasterio.shutil.copy(tiled, draft, driver="COG", **options)
@@ -83,7 +108,7 @@ def write_geotiff(
         except (RasterioError, CPLE_BaseError) as error:
             raise OSError(errno.EIO, str(error.__cause__ or error).rstrip(".")) from error
     # Statistics and overviews that a GIS kept of the earlier file would be shown for this one.
-    for suffix in (".aux.xml", ".ovr"):
+    for suffix in RASTER_EXTRAS:
         Path(f"{Path(path).expanduser()}{suffix}").unlink(missing_ok=True)
 
 
@@ -109,28 +134,43 @@ def _text(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, np.floating) else str(value)
 
 
-def _write(
-    data: xr.DataArray, path: Path, crs: CRS, transform: Affine, dtype: str, progress: bool
-) -> int:
+def _write(data: xr.DataArray, path: Path, pixels: GeoBox, dtype: str, progress: bool) -> int:
     """Write the file, and count the values in it."""
-    *leading, height, width = data.shape
-    bands = np.arange(1, math.prod(leading) + 1).reshape(leading)
+    if is_rotated_pole(pixels.crs):
+        resampling = unrotation(pixels)
+        pixels = resampling.pixels
+        data = data.assign_attrs(resampling="nearest cell of a rotated-pole grid")
+        parts = _whole_maps(data, resampling, progress)
+    else:
+        parts = blocks(data, progress)
+    height, width = pixels.shape
+    bands = np.arange(1, math.prod(data.shape[:-2]) + 1).reshape(data.shape[:-2])
     side = min(256, 16 * math.ceil(max(height, width) / 16))
     layout = {"tiled": True, "blockxsize": side, "blockysize": side, "interleave": "band"}
-    profile = {"crs": crs.to_wkt(), "transform": transform, "dtype": dtype, "nodata": np.nan}
-    nodata = data.attrs.get("_FillValue", np.nan)
+    profile = {"crs": pixels.crs.to_wkt(), "transform": pixels.transform, "nodata": np.nan}
     count = 0
-    with rasterio.open(
-        path, "w", "GTiff", width, height, bands.size, **profile, **layout, **_PACKING
+    with _Writer(
+        path, "w", "GTiff", width, height, bands.size, dtype=dtype, **profile, **layout, **_PACKING
     ) as raster:
         _describe(raster, data)
-        for index, block in blocks(data, progress):
-            values = np.where(block == nodata, np.nan, block).astype(dtype)
+        for index, block in parts:
+            values = block.astype(dtype)
             numbers = bands[index[:-2]].ravel().tolist()
             window = Window.from_slices(*index[-2:])
             raster.write(values.reshape(-1, *values.shape[-2:]), numbers, window=window)
             count += int(np.count_nonzero(~np.isnan(values)))
     return count
+
+
+def _whole_maps(
+    data: xr.DataArray, resampling: Unrotation, progress: bool
+) -> Iterator[tuple[Index, Floats]]:
+    everywhere = tuple(slice(0, size) for size in resampling.pixels.shape)
+    # Blocks are cut along the first axis, which must not be y.
+    stack = data.expand_dims("stack") if data.ndim == 2 else data
+    stack = stack if stack.chunks is None else stack.chunk({"y": -1, "x": -1})
+    for index, block in blocks(stack, progress):
+        yield (*index[: data.ndim - 2], *everywhere), resampling(block)
 
 
 def _describe(raster: Any, data: xr.DataArray) -> None:
@@ -145,13 +185,15 @@ def _describe(raster: Any, data: xr.DataArray) -> None:
 
 def _verify(path: Path, count: int, crs: CRS) -> None:
     """GDAL only logs a failure to flush, as on a full disk, so the file is read back."""
-    with rasterio.open(path) as raster:
+    with _Reader(path) as raster:
         if not raster.crs:
             raise InputError(f"GeoTIFF cannot hold the CRS {crs.name!r}. Write NetCDF instead.")
+        # rasterio's cost for each call grows with the number of bands, so they are read together.
+        batches = cuts(raster.count, _VALUES_AT_ONCE // math.prod(raster.block_shapes[0]))
         found = sum(
-            np.count_nonzero(~np.isnan(raster.read(band, window=window)))
-            for _, window in raster.block_windows()
-            for band in range(1, raster.count + 1)
+            np.count_nonzero(~np.isnan(raster.read(raster.indexes[batch], window=window)))
+            for _, window in raster.block_windows(1)
+            for batch in batches
         )
     if found != count:
         raise OSError(errno.EIO, "the file is incomplete")

@@ -13,7 +13,8 @@ import xarray as xr
 
 from geoextremes._errors import InputError
 from geoextremes._files import PathLike, replacing
-from geoextremes.geo.georeference import GRID_MAPPING, georeferenced, is_raster, north_up
+from geoextremes.geo.georeference import GRID_MAPPING
+from geoextremes.io.cf import conforming, coordinates_of
 from geoextremes.io.streaming import blocks
 
 _VALUES_A_CHUNK = 2**18
@@ -45,10 +46,10 @@ def write_netcdf(dataarray: xr.DataArray, path: PathLike, *, progress: bool = Fa
     ...     print(xr.load_dataset(f"{folder}/rain.nc")["rain"].dims)
     ('y', 'x')
     """
-    data = _prepared(dataarray)
+    data = conforming(dataarray)
     with replacing(path) as draft:
         with _as_os_error():
-            _frame(data).to_netcdf(draft, engine="netcdf4")
+            coordinates_of(data).to_netcdf(draft, engine="netcdf4")
             file = netCDF4.Dataset(draft, "a")
         try:
             with _as_os_error():
@@ -82,58 +83,17 @@ def write_zarr(dataarray: xr.DataArray, path: PathLike, *, progress: bool = Fals
         import zarr
     except ImportError:
         raise InputError("Zarr needs the dask extra: pip install 'geoextremes[dask]'.") from None
-    data = _prepared(dataarray)
+    data = conforming(dataarray)
     _check_replaceable(Path(path).expanduser())
     steps = _chunk_shape(data)
     blank = dask.array.empty(data.shape, dtype=data.dtype, chunks=steps)
-    store = _frame(data).assign({data.name: (data.dims, blank, data.attrs)})
+    store = coordinates_of(data).assign({data.name: (data.dims, blank, data.attrs)})
     version: Any = {} if zarr.__version__.startswith("2.") else {"zarr_format": 2}
     with replacing(path) as draft:
         store.to_zarr(draft, compute=False, **version)
         array = zarr.open_array(str(draft), path=str(data.name), mode="r+")
         for index, values in blocks(data, progress):
             array[index] = values
-
-
-def _prepared(data: xr.DataArray) -> xr.DataArray:
-    """Floats with NaN for nodata, a name, plain attributes, and the CRS written afresh."""
-    if not isinstance(data, xr.DataArray) or data.ndim == 0 or data.size == 0:
-        raise InputError("The array to write must be a DataArray with at least one axis and value.")
-    attrs = {key: _plain(value) for key, value in data.attrs.items()}
-    if is_raster(data):
-        data, crs, affine = north_up(data)
-        data = georeferenced(data, crs, affine)
-        attrs["grid_mapping"] = GRID_MAPPING
-    if data.dtype.kind != "f":
-        data = data.astype(float)
-    nodata = attrs.pop("_FillValue", np.nan)
-    if not np.isnan(nodata):
-        data = data.where(data != nodata)
-    # CF wants numbers along an axis; text goes beside them.
-    for axis in data.dims:
-        if axis in data.coords and data[axis].dtype.kind in "OU":
-            labels = data[axis].values.astype(str)
-            data = data.drop_vars([axis]).assign_coords({f"{axis}_name": (axis, labels)})
-    data = data.rename(data.name or "value")
-    data.attrs = attrs
-    return data
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, bool | np.bool_):
-        return int(value)
-    return value if isinstance(value, str | int | float | np.number | np.ndarray) else str(value)
-
-
-def _frame(data: xr.DataArray) -> xr.Dataset:
-    """The coordinates, which may not have missing values, and the file's attributes."""
-    frame = data.coords.to_dataset().compute().copy()
-    for coordinate in frame.variables.values():
-        coordinate.encoding = {"_FillValue": None} if coordinate.dtype.kind == "f" else {}
-    frame.attrs = {"Conventions": "CF-1.10", "title": data.attrs.get("long_name", data.name)}
-    if "source" in data.attrs:
-        frame.attrs["source"] = data.attrs["source"]
-    return frame
 
 
 def _chunk_shape(data: xr.DataArray) -> list[int]:

@@ -4,8 +4,9 @@ import errno
 import re
 import shutil
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from geoextremes._errors import InputError, listing
 from geoextremes._files import PathLike, replacing
@@ -20,7 +21,9 @@ __all__ = ["is_vector", "read_vectors", "write_vectors"]
 DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON"}
 
 
-def write_vectors(table: "gpd.GeoDataFrame", path: PathLike) -> None:
+def write_vectors(
+    table: "gpd.GeoDataFrame", path: PathLike, metadata: Mapping[Any, Any] | None = None
+) -> None:
     """Write a GeoPackage or GeoJSON, whole or not at all.
 
     Parameters
@@ -30,6 +33,8 @@ def write_vectors(table: "gpd.GeoDataFrame", path: PathLike) -> None:
     path : path
         In a GeoPackage the layer is named after the file, and other layers are kept. GeoJSON
         is written in longitude and latitude, as its standard requires.
+    metadata : mapping, optional
+        Kept with the layer of a GeoPackage.
     """
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -44,7 +49,7 @@ def write_vectors(table: "gpd.GeoDataFrame", path: PathLike) -> None:
         plain = Path(folder, f"features{target.suffix.lower()}")
         try:
             if driver == "GPKG":
-                _write_layer(table, plain, target)
+                _write_layer(table, plain, target, metadata or {})
             else:
                 table.to_crs(WGS84).to_file(plain, driver, engine="pyogrio", index=False)
         except (DataLayerError, DataSourceError) as error:
@@ -52,14 +57,20 @@ def write_vectors(table: "gpd.GeoDataFrame", path: PathLike) -> None:
         shutil.copyfile(plain, draft)
 
 
-def _write_layer(table: "gpd.GeoDataFrame", draft: Path, target: Path) -> None:
+def _write_layer(
+    table: "gpd.GeoDataFrame", draft: Path, target: Path, metadata: Mapping[Any, Any]
+) -> None:
     if Path(f"{target.resolve()}-wal").exists():
         raise InputError(f"{target} is open in another program. Close it, or choose another name.")
     if target.is_file() and has_signature(target):
         shutil.copyfile(target, draft)
     # A GeoPackage's own columns must not take the names of the user's.
     taken = {str(name).lower() for name in table.columns}
-    options = {"FID": _unused("fid", taken), "GEOMETRY_NAME": _unused("geom", taken)}
+    options: dict[str, Any] = {
+        "FID": _unused("fid", taken),
+        "GEOMETRY_NAME": _unused("geom", taken),
+    }
+    options["layer_metadata"] = {str(key): str(value) for key, value in metadata.items()}
     layer = re.sub("^(?=gpkg|sqlite_)", "layer_", target.stem)
     # Later versions make GDAL before 3.7 warn.
     table.to_file(

@@ -18,7 +18,15 @@ from pyproj import CRS
 
 from geoextremes._files import PathLike, replacing
 from geoextremes._types import Floats
-from geoextremes.geo.crs import WGS84, km_per_unit, numbers, parse_crs, transform, unwrapped
+from geoextremes.geo.crs import (
+    WGS84,
+    km_per_unit,
+    numbers,
+    parse_crs,
+    plain_table,
+    transform,
+    unwrapped,
+)
 from geoextremes.geo.georeference import is_raster, north_up
 from geoextremes.io.geotiff import band_names
 from geoextremes.series import units
@@ -106,6 +114,7 @@ def _station_marks(
 ) -> tuple[Floats, Floats, Floats | None]:
     if stations is None:
         return np.empty(0), np.empty(0), None
+    stations = plain_table(stations)
     one_event = "station" not in stations or stations["station"].is_unique
     coloured = one_event and "value" in stations and data.name == "value"
     rows = stations.dropna(subset="value") if coloured else stations
