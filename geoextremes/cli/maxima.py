@@ -1,6 +1,7 @@
 """`geoextremes maxima`: station files to one clean table of block maxima."""
 
 import argparse
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -22,16 +23,24 @@ BLOCK_OPTIONS: dict[str, dict[str, Any]] = {
     "stamps": {"choices": ("start", "end"), "help": "which end of its step a time marks"},
     "step": {"metavar": "LENGTH", "help": "spacing of the series, such as 1h or 7d"},
     "min_coverage": {"type": float, "metavar": "SHARE", "help": "least share of a block (0.9)"},
+    "cumulative": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "the values are running totals, or are not; by default their shape decides",
+    },
 }
+_DURATIONS = {"nargs": "+", "help": "sliding totals, such as 3d, or several: 1h 6h 24h"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
-    parser.add_argument("input", nargs="+", help="station files, or a folder of them")
+    parser.add_argument(
+        "input", nargs="*", action="extend", help="station files, or a folder of them"
+    )
     parser.add_argument("--out", metavar="FILE", help="CSV to write; by default standard output")
     group = parser.add_argument_group("blocks")
     for name, settings in BLOCK_OPTIONS.items():
-        group.add_argument(f"--{name.replace('_', '-')}", default=None, **settings)
+        own = settings | (_DURATIONS if name == "duration" else {})
+        group.add_argument(f"--{name.replace('_', '-')}", default=None, **own)
     reading.add_arguments(parser)
 
 
@@ -41,6 +50,7 @@ def run(args: argparse.Namespace) -> None:
     from geoextremes.series.block_tables import spell_years
     from geoextremes.series.maxima import block_maxima
 
+    _sort_durations(args)
     _check_out(args)
     options = {name: value for name in BLOCK_OPTIONS if (value := getattr(args, name)) is not None}
     args.explain = True
@@ -61,6 +71,21 @@ def run(args: argparse.Namespace) -> None:
     else:
         write_table(table, args.out)
         print(f"Wrote {len(table):,} rows to {args.out}", file=sys.stderr)
+
+
+def _sort_durations(args: argparse.Namespace) -> None:
+    """Files that follow --duration are inputs, and one duration is no list."""
+    words = list(args.duration or [])
+    count = next((n for n, word in enumerate(words) if n and _is_input(word)), len(words))
+    args.input = [*(args.input or []), *words[count:]]
+    if not args.input:
+        raise InputError("Name the station files, or a folder of them.")
+    lengths = [length for word in words[:count] for length in word.split(",") if length]
+    args.duration = lengths[0] if len(lengths) == 1 else lengths or None
+
+
+def _is_input(word: str) -> bool:
+    return Path(word).exists() or not re.fullmatch(r"\d[\dA-Za-z, ]*", word)
 
 
 def _check_out(args: argparse.Namespace) -> None:

@@ -6,6 +6,7 @@ from typing import TextIO
 import pandas as pd
 
 from geoextremes._files import PathLike, replacing
+from geoextremes.series.calendars import spell_duration
 
 
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
@@ -27,6 +28,9 @@ def _for_csv(table: pd.DataFrame) -> pd.DataFrame:
     if table.attrs.get("minima"):
         marks["extreme"] = "minimum"
     marked = table.assign(**{key: text for key, text in marks.items() if key not in table})
+    for name in marked.select_dtypes("timedelta"):
+        seconds = marked[name].dt.total_seconds()
+        marked[name] = seconds.map({n: spell_duration(int(n)) for n in seconds.dropna().unique()})
     for name in marked.select_dtypes(exclude=["number", "datetime", "datetimetz", "bool"]):
         marked[name] = marked[name].map(_guarded, na_action="ignore")
     return marked.rename(columns=_guarded)

@@ -1,5 +1,7 @@
 """Block maxima of a long table of series."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,56 +9,147 @@ import pandas as pd
 
 from geoextremes._errors import InputError, listing, option, warn
 from geoextremes._types import Floats, Ints
-from geoextremes.series.blocks import Planner
-from geoextremes.series.calendars import to_seconds, wall_times
+from geoextremes.series import units
+from geoextremes.series.blocks import Blocks, is_covered, report_broken
+from geoextremes.series.calendars import DAY, infer_step, to_seconds, wall_times
 from geoextremes.series.facts import FACT_COLUMNS, with_facts, write_facts
-from geoextremes.series.plausible import report_implausible
+from geoextremes.series.options import BlockOptions
+from geoextremes.series.plausible import name_rows, report_implausible
+from geoextremes.series.records import Records, Stretch
 from geoextremes.series.spelling import is_auxiliary
 
 _ABOUT_STATION = ("station", "name", "lon", "lat", "x", "y", "altitude")
+_ABOUT_BLOCK = ("year", "duration", "date", "value", "coverage", "window", "step")
 
 
-def table_maxima(table: pd.DataFrame, plan: Planner, min_coverage: float) -> pd.DataFrame:
-    """A row for each station and complete block."""
+def table_maxima(table: pd.DataFrame, options: BlockOptions) -> pd.DataFrame:
+    """A row for each station, duration and complete block."""
     _check_columns(table)
-    table = with_facts(table).drop(columns=list(FACT_COLUMNS), errors="ignore")
+    table = with_facts(table, several_durations=True)
     codes, ids = _factorize(table["station"])
-    times, values = wall_times(table["time"]), table["value"].to_numpy(np.float64, na_value=np.nan)
-    seconds, months = to_seconds(times, table.attrs.get("calendar"))
     stations = _rows_by_station(codes, len(ids))
-    records = [_record(rows, seconds, values) for rows in stations]
-    if not any(map(len, records)):
-        raise InputError("The table has no values.")
-    gaps = np.concatenate([np.diff(seconds[rows[: 10**6 // len(ids) + 50]]) for rows in records])
-    blocks = plan(seconds, gaps[gaps > 0], months, table.attrs)
-    attrs, factor = blocks.describe(table.attrs)
-    years, starts, stops = blocks.edges()
-    found: list[tuple[Any, ...]] = []
-    for code, rows in enumerate(records):
-        if len(slots := blocks.slots(seconds[rows])):
-            blocks.refuse_crowding(slots, times[rows], f"Station {ids[code]}")
-            met = (stops > slots[0]) & (starts <= slots[-1])
-            value, at, coverage = blocks.extremes(values[rows], slots, starts[met], stops[met])
-            found.append((np.full(len(value), code), years[met], times[rows[at]], value, coverage))
-    columns = map(np.concatenate, zip(*found, strict=True))
-    maxima = pd.DataFrame(
-        dict(zip(("code", "year", "date", "value", "coverage"), columns, strict=True))
+    maxima, attrs = _all_blocks(table, stations, ids, options)
+    whole = (
+        is_covered(maxima["coverage"].to_numpy(), options.min_coverage) & maxima["value"].notna()
     )
-    maxima["value"] *= factor
-    whole = (maxima["coverage"] >= min_coverage - 1e-12) & maxima["value"].notna()
-    attrs["dropped"] = _report_dropped(maxima, whole, ids, min_coverage)
+    attrs["dropped"] = _report_dropped(maxima, whole, ids, options)
     maxima = maxima[whole].reset_index(drop=True)
-    about = (
-        _about_stations(table, codes, [rows[0] for rows in stations])
-        .iloc[maxima.pop("code")]
-        .reset_index(drop=True)
-    )
-    extra = [name for name in about if name not in _ABOUT_STATION and name not in maxima]
+    about = _about_stations(table, codes, [rows[0] for rows in stations])
+    about = about.iloc[maxima["code"]].reset_index(drop=True)
+    is_broken = maxima["is_broken"]
+    maxima = maxima[_block_columns(options, attrs)]
+    extra = [name for name in about if name not in (*_ABOUT_STATION, *maxima)]
     result = pd.concat([about.filter(_ABOUT_STATION), maxima, about[extra]], axis=1)
-    result.attrs = {key: item for key, item in attrs.items() if key != "calendar"}
+    result.attrs = {key: item for key, item in attrs.items() if key not in ("calendar", "stamps")}
+    if options.listed:
+        del result.attrs["duration_seconds"]
     write_facts(result)
+    if is_broken.any():
+        report_broken(name_rows(result[is_broken].drop_duplicates(["station", "year"])))
     report_implausible(result)
     return result
+
+
+def _block_columns(options: BlockOptions, attrs: dict[str, Any]) -> list[str]:
+    if options.listed:
+        return list(_ABOUT_BLOCK)
+    is_amount = attrs.get("units") and units.kind(attrs["units"]) == "amount"
+    return ["year", "date", "value", "coverage"] + ["window"] * bool(
+        options.takes_totals or is_amount
+    )
+
+
+def _all_blocks(
+    table: pd.DataFrame, stations: list[Ints], ids: pd.Index, options: BlockOptions
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The extremes of every block that a record meets, and the attrs of the result."""
+    times, values = wall_times(table["time"]), table["value"].to_numpy(np.float64, na_value=np.nan)
+    seconds, months = to_seconds(times, table.attrs.get("calendar"))
+    filled = [_record(rows, seconds, values) for rows in stations]
+    if not any(map(len, filled)):
+        raise InputError("The table has no values.")
+    gaps = np.concatenate([np.diff(seconds[rows[: 10**6 // len(ids) + 50]]) for rows in filled])
+    unit = table.attrs.get("units")
+    usual = options.step or infer_step(gaps[gaps > 0])
+    records = Records(options, months, usual, unit and units.kind(unit), table.attrs.get("stamps"))
+    found: list[dict[str, Any]] = []
+    used: dict[int | None, Blocks] = {}
+    for code, rows in enumerate(filled):
+        if not len(rows):
+            continue
+        for stretch in records.stretches(str(ids[code]), seconds[rows], times[rows], values[rows]):
+            for duration, blocks in _blocks_of(stretch, records):
+                extremes = _extremes(stretch, blocks, f"Station {ids[code]}")
+                extremes["value"] *= blocks.describe(table.attrs)[1]
+                found.append(extremes | {"code": code, "duration": duration or 0})
+                if duration not in used or (blocks.step or DAY) < (used[duration].step or DAY):
+                    used[duration] = blocks
+    for duration in set(options.durations) - set(used):
+        # No step divides it, and making its blocks says so.
+        step = next(iter(records.stations_by_step), usual)
+        used[duration] = options.blocks(months, step, duration, None)
+    described = used[options.durations[0]]
+    described.check_day_start(options.day_start)
+    records.report()
+    if not found:
+        raise InputError(f"No record has even steps. Give their {option('step')}.")
+    return _joined(found, options.minima), described.describe(table.attrs)[0]
+
+
+def _blocks_of(stretch: Stretch, records: Records) -> Iterator[tuple[int | None, Blocks]]:
+    """The durations that a stretch can give, with their blocks."""
+    options, step = records.options, stretch.step
+    if options.daily and (step is None or DAY % step):
+        return
+    for duration in options.durations:
+        if duration and (step is None or duration % (DAY if options.daily else step)):
+            continue
+        blocks = options.blocks(records.months, step, duration, stretch.stamps)
+        if (
+            options.takes_totals
+            or step == records.usual
+            or stretch.is_log
+            or records.kind in ("temperature", "discharge")
+        ):
+            yield duration, blocks
+        elif step and records.usual and records.usual % step == 0:
+            # Amounts over different steps do not compare, so all are brought to the usual one.
+            is_rate = records.kind == "rate"
+            yield duration, replace(blocks, duration=records.usual, average=is_rate)
+
+
+def _extremes(stretch: Stretch, blocks: Blocks, whose: str) -> dict[str, Any]:
+    slots = blocks.slots(stretch.seconds)
+    blocks.refuse_crowding(slots, stretch.times, whose)
+    years, starts, stops = blocks.edges()
+    met = (stops > slots[0]) & (starts <= slots[-1])
+    edges = starts[met], stops[met]
+    value, position, coverage = blocks.extremes(stretch.values, slots, *edges)
+    is_broken = (coverage < 1).any() and blocks.misses_more(stretch.values, slots, *edges, value)
+    return {
+        "year": years[met],
+        "date": stretch.times[position],
+        "value": value,
+        "coverage": coverage,
+        "window": blocks.window,
+        "step": blocks.unit,
+        "is_broken": is_broken,
+    }
+
+
+def _joined(found: list[dict[str, Any]], minima: bool) -> pd.DataFrame:
+    """One row for each block, also where the step changes within it."""
+    maxima = pd.DataFrame(
+        {
+            name: np.concatenate([np.broadcast_to(part[name], len(part["year"])) for part in found])
+            for name in found[0]
+        }
+    )
+    keys = ["code", "duration", "year"]
+    if maxima.duplicated(keys).any():
+        maxima["coverage"] = maxima.groupby(keys)["coverage"].transform("sum").clip(upper=1)
+        maxima = maxima.sort_values("value", ascending=minima).drop_duplicates(keys)
+    return maxima.sort_values(keys).astype({"duration": "m8[s]", "step": "m8[s]"})
 
 
 def _check_columns(table: pd.DataFrame) -> None:
@@ -120,22 +213,25 @@ def _about_stations(table: pd.DataFrame, codes: Ints, firsts: list[int]) -> pd.D
     def may_be_fixed(column: pd.Series) -> bool:
         return column.iloc[:5000].groupby(codes[:5000]).nunique(dropna=False).max() == 1
 
+    table = table.drop(columns=list(FACT_COLUMNS), errors="ignore")
     others = [name for name in table if name not in (*_ABOUT_STATION, "time", "value")]
     varying = [name for name in others if not (may_be_fixed(table[name]) and is_fixed(table[name]))]
     return table.iloc[firsts].drop(columns=["time", "value", *varying])
 
 
 def _report_dropped(
-    maxima: pd.DataFrame, whole: pd.Series, ids: pd.Index, min_coverage: float
+    maxima: pd.DataFrame, whole: pd.Series, ids: pd.Index, options: BlockOptions
 ) -> dict[str, list[int]]:
     short = maxima[~whole]
-    dropped = {str(ids[code]): years.tolist() for code, years in short.groupby("code")["year"]}
+    dropped = {str(ids[code]): sorted(set(years)) for code, years in short.groupby("code")["year"]}
     if dropped:
         named = listing(f"{station} ({spell_years(years)})" for station, years in dropped.items())
+        rows = "maxima" if options.listed else "station-years"
+        counted = "values" if options.durations == (None,) else "totals free of gaps"
         warn(
-            f"{len(short):,} of {len(maxima):,} station-years were dropped, having under "
-            f"{100 * min_coverage:g}% of their values (at most {short['coverage'].max():.1%}): "
-            f"{named}. {option('min_coverage')} sets the share."
+            f"{len(short):,} of {len(maxima):,} {rows} were dropped, having under "
+            f"{100 * options.min_coverage:g}% of their {counted} (at most "
+            f"{short['coverage'].max():.1%}): {named}. {option('min_coverage')} sets the share."
         )
     if len(empty := ids.delete(maxima["code"].unique())):
         warn(f"Stations with no value in any block were left out: {listing(empty)}.")

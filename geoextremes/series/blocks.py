@@ -1,20 +1,21 @@
 """Blocks of the year, and the extremes of a series within them."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from geoextremes._checks import check_count
-from geoextremes._errors import InputError, option
-from geoextremes._types import Floats, Ints
+from geoextremes._errors import InputError, option, warn
+from geoextremes._types import Bools, Floats, Ints
 from geoextremes.series import units
 from geoextremes.series.calendars import DAY, Months, spell_length
 from geoextremes.series.spelling import month_of
 
 _INITIALS = "JFMAMJJASOND"
+# A total with gaps is reported if it passes the maximum by this factor.
+_MISSED_BY = 1.1
 
 
 def parse_season(season: Any, start_month: int) -> tuple[int, int]:
@@ -80,6 +81,17 @@ class Blocks:
         """The seconds in the values that are counted for coverage: steps, or days made of them."""
         return DAY if self.daily else self.step or 0
 
+    @property
+    def window(self) -> str:
+        """'fixed' if a total is one step or whole days, and 'sliding' if it may start sooner."""
+        is_fixed = self.unit >= DAY or (self.duration or self.unit) == self.unit
+        return "fixed" if is_fixed else "sliding"
+
+    def check_day_start(self, day_start: int) -> None:
+        """Refuse an hour for the start of days that the steps cannot show."""
+        if day_start and (self.step is None or self.step >= DAY):
+            raise InputError(f"day_start needs steps shorter than a day, not {self.step_name}.")
+
     def slots(self, seconds: Ints) -> Ints:
         """The number of the step that each stamp stands for."""
         starts = seconds - self.shift
@@ -108,7 +120,8 @@ class Blocks:
         if (crowded := np.diff(slots) == 0).any():
             raise InputError(
                 f"{whose} has more than one value in the step of {self.step_name} at "
-                f"{times[crowded.argmax()]}. Remove duplicate times, or give the {option('step')}."
+                f"{times[crowded.argmax()]}. Remove duplicate times; if the times are uneven, "
+                f"give a {option('step')} as short as their least gap."
             )
 
     def describe(self, attrs: dict[str, Any]) -> tuple[dict[str, Any], float]:
@@ -137,31 +150,67 @@ class Blocks:
         if self.daily and self.step and (n_steps := DAY // self.step) > 1:
             values, slots, positions = _day_totals(values, slots, n_steps)
             starts, stops = starts // n_steps, stops // n_steps
-        present = ~np.isnan(values)
-        if self.duration and (width := self.duration // self.unit) > 1:
+        width = self.duration // self.unit if self.duration else 1
+        if width > 1:
             values, n_steps = _sliding_totals(values, slots, width), n_steps * width
         ranked = np.fmax(-values if self.minima else values, -np.inf)
-        shape = (*values.shape[:-1], len(starts))
-        best = np.zeros(shape, dtype=np.int64)
-        lows, highs = np.searchsorted(slots, starts), np.searchsorted(slots, stops)
-        for block, (low, high) in enumerate(zip(lows.tolist(), highs.tolist(), strict=True)):
-            if high > low:
-                best[..., block] = ranked[..., low:high].argmax(axis=-1)
-        best = np.minimum(best + lows, len(slots) - 1)
-        coverage = np.broadcast_to(highs - lows, shape)
-        if not present.all():
-            counts = np.insert(present.cumsum(axis=-1, dtype=np.int32), 0, 0, axis=-1)
-            coverage = counts[..., highs] - counts[..., lows]
-        found = np.where(coverage > 0, np.take_along_axis(values, best, axis=-1), np.nan)
-        return (
-            found / (n_steps if self.average else 1),
-            positions[best],
-            coverage / np.maximum(stops - starts, 1),
-        )
+        best, is_met = _best_in_blocks(ranked, slots, starts, stops)
+        found = np.where(is_met, np.take_along_axis(values, best, axis=-1), np.nan)
+        # Windows that reach back before the block are not held against it.
+        firsts = np.where(stops - starts >= width, starts + width - 1, starts)
+        coverage = _share_present(values, slots, firsts, stops)
+        return found / (n_steps if self.average else 1), positions[best], coverage
+
+    def misses_more(
+        self, values: Floats, slots: Ints, starts: Ints, stops: Ints, found: Floats
+    ) -> Bools:
+        """Whether a window with gaps holds clearly more than each block's maximum, `found`."""
+        if (
+            self.minima
+            or self.average
+            or not self.step
+            or (self.duration or self.unit) == self.step
+        ):
+            return np.zeros(found.shape, dtype=bool)
+        per_unit = self.unit // self.step
+        ends = (slots // per_unit + 1) * per_unit
+        lows = np.searchsorted(slots, ends - (self.duration or self.unit) // self.step)
+        sums = np.insert(np.nancumsum(values, axis=-1, dtype=np.float64), 0, 0, axis=-1)
+        totals = sums[..., 1:] - sums[..., lows]
+        best = _best_in_blocks(totals, slots, starts, stops)[0]
+        return (np.take_along_axis(totals, best, axis=-1) > _MISSED_BY * found) & (found >= 0)
 
 
-# From the stamps of a series, the gaps between them, their months and the series' attrs.
-Planner = Callable[[Ints, Ints, Months, dict[str, Any]], Blocks]
+def is_covered(coverage: Floats, min_coverage: float) -> Bools:
+    """Which blocks have enough of their values."""
+    return coverage >= min_coverage - 1e-12
+
+
+def report_broken(where: str) -> None:
+    """Say that some maxima are known to be too low."""
+    warn(
+        f"A total with a missing step holds over {_MISSED_BY - 1:.0%} more than the largest whole "
+        f"one, so the maximum is too low: {where}. Fill those gaps, or leave the years out."
+    )
+
+
+def _best_in_blocks(ranked: Floats, slots: Ints, starts: Ints, stops: Ints) -> tuple[Ints, Bools]:
+    """The position of each block's highest value, and whether the block has any step."""
+    best = np.zeros((*ranked.shape[:-1], len(starts)), dtype=np.int64)
+    lows, highs = np.searchsorted(slots, starts), np.searchsorted(slots, stops)
+    for block, (low, high) in enumerate(zip(lows.tolist(), highs.tolist(), strict=True)):
+        if high > low:
+            best[..., block] = ranked[..., low:high].argmax(axis=-1)
+    return np.minimum(best + lows, len(slots) - 1), highs > lows
+
+
+def _share_present(values: Floats, slots: Ints, starts: Ints, stops: Ints) -> Floats:
+    lows, highs = np.searchsorted(slots, starts), np.searchsorted(slots, stops)
+    counts = np.broadcast_to(highs - lows, (*values.shape[:-1], len(starts)))
+    if not (present := ~np.isnan(values)).all():
+        so_far = np.insert(present.cumsum(axis=-1, dtype=np.int32), 0, 0, axis=-1)
+        counts = so_far[..., highs] - so_far[..., lows]
+    return counts / np.maximum(stops - starts, 1)
 
 
 def _day_totals(values: Floats, slots: Ints, n_steps: int) -> tuple[Floats, Ints, Ints]:

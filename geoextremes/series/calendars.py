@@ -14,7 +14,7 @@ from geoextremes._types import Ints
 
 HOUR, DAY = 3600, 86400
 _EPOCH = "seconds since 1970-01-01"
-_LENGTHS = {"d|days?": DAY, "h|hours?": HOUR, "min|minutes?": 60, "s|seconds?": 1}
+_LENGTHS = {"d|days?": DAY, "h|hrs?|hours?": HOUR, "min|mins|minutes?": 60, "s|seconds?": 1}
 
 
 def time_dimension(data: Any) -> str | None:
@@ -37,6 +37,8 @@ def wall_times(column: pd.Series) -> NDArray[np.datetime64]:
 
 def parse_length(name: str, length: str | timedelta) -> int:
     """The seconds in '3d', '6 hours' or a timedelta."""
+    if isinstance(length, np.timedelta64):
+        length = pd.Timedelta(length)
     if isinstance(length, timedelta) and length.total_seconds() >= 1:
         return int(length.total_seconds())
     for word, seconds in _LENGTHS.items():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geoextremes._errors import option, warn
-from geoextremes._types import Bools
+from geoextremes._types import Bools, Floats
 from geoextremes.series import units
 
 # A little past the world records.
@@ -36,7 +36,7 @@ def report_implausible(table: pd.DataFrame, is_precipitation: bool = False) -> N
     elif is_precipitation or unit == "mm":
         odd = values < 0
         if unit == "mm" and "time" in table:
-            odd |= values > _WETTEST_DAY_MM
+            odd |= _leaps_past(values, _WETTEST_DAY_MM)
     if "year" in table and kind in (None, "amount") and not table.attrs.get("minima"):
         odd |= _stands_out(table)
     if odd.any() and np.isin(values[odd], (-1, -0.1)).all():
@@ -52,11 +52,27 @@ def report_implausible(table: pd.DataFrame, is_precipitation: bool = False) -> N
         )
 
 
+def _leaps_past(values: Floats, limit: float) -> Bools:
+    """Values over a limit, except in a running total, which climbs past it and stays."""
+    over = values > limit
+    rows = np.flatnonzero(over[1:]) + 1
+    climbs = np.abs(values[rows] - values[rows - 1]) < 0.1 * limit
+    is_running = climbs.sum() > 0.9 * len(rows) and len(np.unique(values[rows])) > 3
+    return np.zeros_like(over) if is_running else over
+
+
 def _stands_out(table: pd.DataFrame) -> Bools:
     """Maxima over ten times their station's median; the wettest storms on record reach seven."""
     values = table["value"]
     if not values.count() or not values.quantile(0.05) > 0:
         return np.zeros(len(values), dtype=bool)
-    groups = values.groupby(table["station"], observed=True)
-    usual = groups.transform("median").where(groups.transform("count") >= 5, values.median())
+    groups = values.groupby(
+        [table[name] for name in ("station", "duration") if name in table], observed=True
+    )
+    overall = (
+        values.groupby(table["duration"]).transform("median")
+        if "duration" in table
+        else values.median()
+    )
+    usual = groups.transform("median").where(groups.transform("count") >= 5, overall)
     return (values > 10 * usual).to_numpy()
