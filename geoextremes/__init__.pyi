@@ -14,6 +14,7 @@ from .geo.grid import Grid as Grid
 from .io.geotiff import write_geotiff as write_geotiff
 from .io.netcdf import write_netcdf as write_netcdf
 from .io.netcdf import write_zarr as write_zarr
+from .io.points import write_points as write_points
 from .io.sample import sample_path as sample_path
 from .io.stations.read import read_stations as read_stations
 from .model.model import Model as Model

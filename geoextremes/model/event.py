@@ -9,7 +9,15 @@ import pandas as pd
 
 from geoextremes._errors import InputError, SiteError, did_you_mean, listing, warn
 from geoextremes._types import Floats
-from geoextremes.geo.crs import check_distinct, covariate, locate, name_rows, numbers, row_names
+from geoextremes.geo.crs import (
+    check_distinct,
+    covariate,
+    locate,
+    name_rows,
+    numbers,
+    plain_table,
+    row_names,
+)
 from geoextremes.margins.protocol import Margins
 from geoextremes.model.components import Components
 from geoextremes.sampling.stations import MOST_STATIONS
@@ -81,6 +89,7 @@ def read_event(given: pd.DataFrame, model: Components, constants: Mapping[str, f
 
 def with_places(table: pd.DataFrame, stations: pd.DataFrame | None) -> pd.DataFrame:
     """A table without coordinates takes those of the fitted stations of the same names."""
+    table = plain_table(table)
     known = _known(table, stations)
     if {"lon", "lat"} <= set(table) or {"x", "y"} <= set(table) or known.empty:
         return table

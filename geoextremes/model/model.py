@@ -26,6 +26,7 @@ from geoextremes.model.places import Where
 from geoextremes.model.question import Effort, ask
 from geoextremes.model.targets import Covariates
 from geoextremes.processes.protocol import Process
+from geoextremes.series import units as unit_names
 
 Trend: TypeAlias = float | Mapping[str, float]
 
@@ -256,7 +257,7 @@ class Model:
         effort = Effort(threads, chunks, progress, exact)
         question = ask(self._components, where, given, seed, covariates, uncertainty, effort)
         if isinstance(level, xr.DataArray) and by_place:
-            places = question.targets.places.adding(LEVEL, level)
+            places = question.targets.places.adding(LEVEL, _in_units(level, self.units))
             question = replace(question, targets=replace(question.targets, places=places))
         values, attrs = tail_maps(question, wanted, draws)
         side = "below" if question.model.margins.minima else "above"
@@ -456,6 +457,14 @@ def _several(name: str, value: ArrayLike, low: float, high: float) -> Floats:
             f"{name} must be a number or a list of up to {MOST_MAPS:,}; got shape {values.shape}."
         )
     return np.array([check_number(name, float(number), low, high) for number in values])
+
+
+def _in_units(values: xr.DataArray, units: str | None) -> xr.DataArray:
+    stated = values.attrs.get("units")
+    if not (units and stated) or stated == units:
+        return values
+    converted = unit_names.convert(values.to_numpy(), stated, units)
+    return values.copy(data=converted).assign_attrs(units=units)
 
 
 def _interval(name: str, probability: float) -> Floats:

@@ -11,11 +11,12 @@ import pandas as pd
 import xarray as xr
 from pyproj import CRS
 
-from geoextremes._errors import InputError, listing
+from geoextremes._errors import InputError
 from geoextremes._types import Bools, Floats
 from geoextremes.geo.crs import DEGREES, covariate, locate, name_rows, numbers, project
 from geoextremes.geo.georeference import georeferenced
 from geoextremes.geo.grid import Grid, all_layers
+from geoextremes.geo.matching import values_at
 from geoextremes.io.streaming import Index, cuts
 
 _SURVEY_SIDE = 128
@@ -112,32 +113,10 @@ class Points:
             )
 
     def adding(self, name: str, values: xr.DataArray) -> "Points":
-        labelled = "point" in values.indexes and values.size == values.sizes["point"]
-        if values.size != len(self.table) and not labelled:
-            raise InputError(f"Give one {name} for each of the {len(self.table)} points.")
-        points = Points(self.table.assign(**{name: self._in_order(name, values)}))
+        points = Points(self.table.assign(**{name: values_at(values, self.table, name)}))
         for required in (*self._columns, name):
             points.require(required)
         return points
-
-    @property
-    def labels(self) -> pd.Index:
-        return pd.Index(self.table.get("station", self.table.index))
-
-    def _in_order(self, name: str, values: xr.DataArray) -> Floats:
-        """One value a point, matched by label where the array has labels."""
-        flat = values.values.ravel()
-        if "point" not in values.indexes:
-            return flat
-        own, theirs = self.labels.astype(str), values.indexes["point"].astype(str)
-        if own.equals(theirs):
-            return flat
-        if not theirs.is_unique or not own.isin(theirs).all():
-            raise InputError(
-                f"The {name} is labelled with other points ({listing(theirs, 4)}) than these "
-                f"({listing(own, 4)}). Give one for each label, or drop its coordinate `point`."
-            )
-        return flat[theirs.get_indexer(own)]
 
     def part(self, index: Index = (slice(None),)) -> Rows:
         return Rows({name: values[index] for name, values in self._columns.items()})
@@ -146,8 +125,9 @@ class Points:
         return self.part()
 
     def label(self, data: xr.DataArray) -> xr.DataArray:
+        names = self.table.get("station", self.table.index)
         degrees = {name: ("point", self._columns[name], DEGREES[name]) for name in DEGREES}
-        return data.assign_coords({"point": self.labels.to_numpy(), **degrees})
+        return data.assign_coords({"point": names.to_numpy(), **degrees})
 
 
 Where: TypeAlias = Grid | pd.DataFrame

@@ -67,8 +67,14 @@ def test_levels_meet_points_by_label():
     levels = model.return_level(PLACES, 100)
     np.testing.assert_allclose(model.exceedance(PLACES, levels[::-1]), 0.01)
     np.testing.assert_allclose(model.exceedance(PLACES[1:], levels), 0.01)
-    with pytest.raises(gx.InputError, match="other points"):
-        model.exceedance(PLACES.assign(station=list("xyz")), levels)
+    with pytest.raises(gx.InputError, match="no single.*x, y, z"):
+        model.exceedance(PLACES.assign(station=list("xyz"), lat=47.0), levels)
+
+
+def test_a_map_of_levels_is_converted_to_the_models_unit():
+    model = gx.Model(None, 40, 10, 0.1, crs=32632, units="mm")
+    inches = (model.return_level(PLACES, 100) / 25.4).assign_attrs(units="in")
+    np.testing.assert_allclose(model.exceedance(PLACES, inches), 0.01)
 
 
 def test_an_event_keeps_its_unit_through_a_merge():
