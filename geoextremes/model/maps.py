@@ -11,17 +11,18 @@ from geoextremes._checks import check_count, check_memory
 from geoextremes._errors import InputError
 from geoextremes._progress import progress_bar
 from geoextremes._runtime import resolve_threads
-from geoextremes._types import Attrs, Floats, Progress
+from geoextremes._types import Attrs, Bools, Floats, Progress
 from geoextremes.io.streaming import cuts
 from geoextremes.model.ensemble import fields
 from geoextremes.model.event import naming_stations
 from geoextremes.model.lazy import lazy_array
 from geoextremes.model.mixture import Member, Mixture
-from geoextremes.model.places import Part, indices, size
+from geoextremes.model.places import Part, Pixels, indices, size
 from geoextremes.model.question import Question
 from geoextremes.model.sites import SiteReader, Sites
 from geoextremes.model.targets import warn_of_nodata
 from geoextremes.sampling.contracts import PointwiseLaw
+from geoextremes.sampling.map_laws import MapPlan, map_laws
 
 # The column that holds a map of levels.
 LEVEL = "level of exceedance"
@@ -29,7 +30,9 @@ MOST_DRAWS = 10**6
 _TILE_SITES = 2**16
 _FIELDS_FOR_A_MAP = 1000
 # Conditional draws in a mixture, in all and at least for each set of parameters.
-_MIXTURE_DRAWS, _MEMBER_DRAWS = 2000, 16
+_MIXTURE_DRAWS, _MEMBER_DRAWS = 1600, 16
+# On fewer pixels a mesh saves too little.
+_LEAST_MESHED = 2**15
 
 Statistic: TypeAlias = Callable[[Sites, int], Floats]
 
@@ -69,9 +72,9 @@ def level_maps(question: Question, tail: Floats, draws: int | None) -> tuple[Any
         return _from_fields(
             question, draws, partial(np.quantile, q=q, axis=0, overwrite_input=True)
         )
-    mixture, attrs = _mixture(question, draws)
+    mixture, attrs = _mixture(question, draws, 1 - tail)
     statistic = partial(_levels, mixture, tail, bool(question.conditions))
-    return _evaluate(question, statistic, len(tail)), attrs
+    return evaluate_maps(question, statistic, len(tail)), attrs
 
 
 def tail_maps(question: Question, levels: Floats | None, draws: int | None) -> tuple[Any, Attrs]:
@@ -81,13 +84,13 @@ def tail_maps(question: Question, levels: Floats | None, draws: int | None) -> t
         return _from_fields(question, draws, partial(_frequencies, question, levels, sign))
     mixture, attrs = _mixture(question, draws)
     statistic = partial(_tails, mixture, levels, sign)
-    return _evaluate(question, statistic, 1 if levels is None else len(levels)), attrs
+    return evaluate_maps(question, statistic, 1 if levels is None else len(levels)), attrs
 
 
 def bound_maps(question: Question, tail: Floats, q: Floats) -> tuple[Any, Attrs]:
     """Quantiles `q` of the levels over the sets of parameters, as (len(tail), len(q), *targets)."""
     mixture, attrs = _mixture(question, None)
-    maps = _evaluate(question, partial(_bounds, mixture, tail, q), len(tail) * len(q))
+    maps = evaluate_maps(question, partial(_bounds, mixture, tail, q), len(tail) * len(q))
     return maps.reshape(len(tail), len(q), *question.targets.places.shape), attrs
 
 
@@ -116,7 +119,10 @@ def _bounds(mixture: Mixture, tail: Floats, q: Floats, sites: Sites, threads: in
     return bounds.swapaxes(0, 1).reshape(-1, len(sites))
 
 
-def _mixture(question: Question, draws: int | None) -> tuple[Mixture, Attrs]:
+def _mixture(
+    question: Question, draws: int | None, q: Floats | None = None
+) -> tuple[Mixture, Attrs]:
+    """`q` holds the Fréchet quantiles, if those are all that will be asked."""
     event, count = question.conditions.event, len(question.draws)
     if event is None:
         attrs: Attrs = {"method": "GEV distribution, in closed form"}
@@ -136,14 +142,35 @@ def _mixture(question: Question, draws: int | None) -> tuple[Mixture, Attrs]:
             stations = event.under(drawn.margins)
             laws.append(drawn.process.pointwise_law(stations, drawn.seed, threads, draws))
             advance(1)
-    pairs = zip(question.draws.sets, laws, strict=True)
-    return Mixture([Member(drawn.margins, law) for drawn, law in pairs]), dict(laws[0].attrs)
+        ready, attrs = map_laws(laws, _plan(question, q), threads)
+    pairs = zip(question.draws.sets, ready, strict=True)
+    return Mixture([Member(drawn.margins, law) for drawn, law in pairs]), attrs
 
 
-def _evaluate(question: Question, statistic: Statistic, count: int) -> Any:
+def _plan(question: Question, q: Floats | None) -> MapPlan:
+    places = question.targets.places
+    usable, sample, _ = question.targets.reader.read(places.survey())
+    spacing = None
+    if isinstance(places, Pixels) and size(places) * usable.mean() >= _LEAST_MESHED:
+        spacing = _pixel_spacing(usable, sample.coordinates, size(places))
+    return MapPlan(sample.coordinates, question.exact, q, spacing)
+
+
+def _pixel_spacing(usable: Bools, coordinates: Floats, pixels: int) -> float | None:
+    """The side in km of a square with a typical pixel's area, from a survey of the pixels."""
+    places = np.full((*usable.shape, 2), np.nan)
+    places[usable] = coordinates
+    down, across = np.diff(places, axis=0)[:, 1:], np.diff(places, axis=1)[1:]
+    areas = np.abs(down[..., 0] * across[..., 1] - down[..., 1] * across[..., 0])
+    areas = areas[areas > 0]
+    return float(np.sqrt(np.median(areas) * usable.size / pixels)) if areas.size else None
+
+
+def evaluate_maps(question: Question, statistic: Statistic, count: int) -> Any:
+    """`count` maps of a statistic, as (count, *targets): a tile at a time, or lazy with chunks."""
     places, reader = question.targets.places, question.targets.reader
     chunks = question.chunks
-    batch = int(np.clip(2**22 // (count * len(question.draws)), 16, 2048))
+    batch = int(np.clip(2**22 // (count * len(question.draws)), 16, _TILE_SITES))
     mapper = Mapper(reader, statistic, count, batch, resolve_threads(question.threads))
     held = size(places) if chunks is None else int(np.prod(np.minimum(places.shape, chunks)))
     check_memory(
@@ -159,7 +186,8 @@ def _evaluate(question: Question, statistic: Statistic, count: int) -> Any:
         return lazy_array(work, lambda index: places.part(index[1:]), axes)
     maps, lost, kept = np.empty((count, *places.shape)), 0, 0
     side = round(_TILE_SITES ** (1 / len(places.shape)))
-    with progress_bar(question.progress, size(places), places.noun) as advance:
+    shown = progress_bar(question.progress, size(places), places.noun)
+    with naming_stations(question.conditions.event), shown as advance:
         for index in indices(places.shape, side):
             maps[:, *index], without, with_value = mapper.evaluate(places.part(index), advance)
             lost, kept = lost + without, kept + with_value
