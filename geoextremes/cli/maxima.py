@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from geoextremes._errors import InputError, listing
+from geoextremes._files import check_not_input
 from geoextremes.cli import reading
 
 HELP = "turn daily or hourly station files into a table of annual or seasonal maxima"
@@ -58,7 +59,8 @@ def run(args: argparse.Namespace) -> None:
     if "year" not in table:
         table = block_maxima(table, **options)
     elif idle := [f"--{name.replace('_', '-')}" for name in options if name != "minima"]:
-        raise InputError(f"The table holds one value a year already. Drop {listing(idle)}.")
+        choose = " --where duration=1h selects a duration." * ("duration" in table)
+        raise InputError(f"The table holds one value a year already. Drop {listing(idle)}.{choose}")
     elif args.minima:
         table.attrs["minima"] = 1
     # The warning of block_maxima names the first ten.
@@ -91,8 +93,17 @@ def _is_input(word: str) -> bool:
 def _check_out(args: argparse.Namespace) -> None:
     if args.out is None:
         return
-    out = Path(args.out).expanduser().resolve()
-    if out in [Path(name).expanduser().resolve() for name in [*args.input, args.locations] if name]:
-        raise InputError(f"--out {args.out} is one of the inputs. Choose another name.")
-    if out.suffix.lower() in (".nc", ".xlsx", ".xls", ".tif", ".json", ".parquet"):
+    check_not_input(args.out, [name for name in (*args.input, args.locations) if name])
+    out = Path(args.out)
+    if out.suffix.lower() in (
+        ".nc",
+        ".xlsx",
+        ".xls",
+        ".tif",
+        ".json",
+        ".parquet",
+        ".gpkg",
+        ".shp",
+        ".geojson",
+    ):
         raise InputError(f"The table is written as CSV, so {args.out} should end in .csv.")

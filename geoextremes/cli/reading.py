@@ -16,7 +16,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "crs": {"help": "CRS of x and y columns, such as EPSG:21781"},
     "units": {"help": "unit that the file's values are in, such as mm, in or '0.1 mm'"},
     "to_units": {"metavar": "UNITS", "help": "convert to this unit (inches become mm by default)"},
-    "locations": {"metavar": "FILE", "help": "list of stations with their coordinates"},
+    "locations": {"metavar": "FILE", "help": "stations' coordinates: a table, or GIS points"},
     "columns": {"metavar": "A,B,...", "help": "names for all columns of a file with no header"},
     "layout": {"choices": ("long", "wide"), "help": "wide has a column for each station or year"},
     "sheet": {"help": "name of a workbook's sheet, or its position from 0"},
@@ -32,11 +32,15 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "a code for no value; may be repeated",
     },
     "duplicates": {
-        "choices": ("error", "first", "last", "max", "min", "mean"),
+        "choices": ("error", "first", "last", "max", "min", "mean", "sum"),
         "default": "error",
         "help": "what to keep when rows disagree",
     },
     "merge_colocated": {"action": "store_true", "help": "join stations that stand at one place"},
+    "keep_flagged": {
+        "action": "store_true",
+        "help": "keep values that failed quality control, and totals of several days",
+    },
 }
 
 
@@ -56,7 +60,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def is_model(name: str) -> bool:
     """Whether an input is taken for a saved model."""
-    return name.lower().endswith(".json")
+    if not name.lower().endswith(".json"):
+        return False
+    from geoextremes.io.vectors import is_vector
+
+    return not is_vector(name)
 
 
 def read(paths: str | Sequence[str], args: argparse.Namespace) -> "pd.DataFrame":

@@ -32,6 +32,7 @@ _UNITS = {
     "m3/s": _Unit("discharge", 1.0),
     "ft3/s": _Unit("discharge", 0.3048**3),
     "km/h": _Unit("rate", 1e6 / 3600),
+    "l/s/ha": _Unit("rate", 1e-4),
     "mph": _Unit("rate", 1609344 / 3600),
     "knot": _Unit("rate", 1852e3 / 3600),
 }
@@ -40,7 +41,7 @@ _SPELLINGS = {
     "mm": r"mm|mill?imet(er|re|ro)s?|l/m2",
     "cm": r"cm|centimet(er|re|ro)s?",
     "m": r"m|met(er|re|ro)s?|mofwaterequivalent",
-    "in": r"in|inch|inches",
+    "in": r"in|inch|inches|pulg(adas?)?|pol(egadas?)?|pouces?|zoll",
     "ft": r"ft|foot|feet",
     "kg m-2": r"kg\.?m-2|kg/m2",
     "degC": r"(°|o|deg(ree)?s?_?|grade?r?)?(c|celsius)",
@@ -49,10 +50,16 @@ _SPELLINGS = {
     "m3/s": r"m3/s|m3s-1|cumecs?|cubicmet(er|re)spersecond",
     "ft3/s": r"ft3/s|ft3s-1|cfs|cubicfeetpersecond",
     "km/h": r"km/h|kmh-1|kph",
+    "l/s/ha": r"l/\(?s[/.·x]?ha\)?|ls-1ha-1",
     "mph": r"mph",
     "knot": r"kts?|kn|knots?",
 }
-_PERIOD_SPELLINGS = {"s": "s|sec|second", "min": "min|minute", "h": "h|hr|hour", "day": "d|day"}
+_PERIOD_SPELLINGS = {
+    "s": "s|sec|second",
+    "min": "min|minute",
+    "h": "h|hr|hour|hora|heure|std",
+    "day": "d|day",
+}
 _FRACTIONS = {
     "0.1": r"0[.,]1|1/10|(ten|10)ths?(ofan?|of)?|tienden?|zehntel|dixiemesde|decimasde",
     "0.01": r"0[.,]01|1/100|(hundred|100)ths?(ofan?|of)?",
@@ -67,6 +74,9 @@ def recognise(text: str) -> str | None:
     for fraction, pattern in _FRACTIONS.items():
         if (match := re.match(pattern, plain)) and (whole := _whole(plain[match.end() :])):
             return f"{fraction} {whole}"
+    # "mm/10" and "mm x 10" both head numbers that are ten times the millimetres.
+    if (match := re.fullmatch(r"(.+?)[x×/]?(100?)", plain)) and (whole := _whole(match[1])):
+        return f"{1 / int(match[2])} {whole}" if re.search(r"[x×/*]", text) else None
     return _whole(plain)
 
 
@@ -92,6 +102,14 @@ def kind(unit: str) -> str | None:
     """'amount', 'rate', 'temperature' or 'discharge'; None for an unknown unit."""
     known = _lookup(unit)
     return known.kind if known else None
+
+
+def is_intensity(unit: str) -> bool:
+    """Whether a unit is a rate of rain, and not the speed of a wind."""
+    return (
+        kind(unit) == "rate"
+        and re.match(r"(0\.0?1 )?(mm|cm|in|kg|l/)", normalise(unit)) is not None
+    )
 
 
 def customary(unit: str) -> str:

@@ -167,13 +167,29 @@ def test_atlas14(read):
     )
 
 
-@pytest.mark.parametrize(
-    ("name", "cause"),
-    [("ana_chuvas", "each day of the month"), ("atlas14_dur01h", "block of lines")],
-)
-def test_one_off_layouts_are_refused(read, name, cause):
-    with pytest.raises(gx.InputError, match=cause):
-        read(name)
+def test_ana_days_as_columns(read):
+    series = read("ana_chuvas")
+    assert peak(series, 2022) == (140.2, "12-24") and series.time.dt.to_period("M").nunique() == 215
+    assert (peak(series, 2018)[0], peak(series, 2008)[0]) == (130.2, 109.5)
+
+
+def test_atlas14_blocks(read):
+    table = read("atlas14_dur01h").set_index(["station", "year"])
+    assert (table.index.levshape[0], len(table)) == (322, 13683)
+    assert [table.value.min(), table.value.max()] == approx([0.2 * 25.4, 6.36 * 25.4])
+    assert table.value["60-0011", 1989] == approx(5.75 * 25.4)
+    assert set(table.duration) == {pd.Timedelta("1h")}
+    row = table.loc["63-0192", 1987]
+    assert (row["name"], row.lon) == ("BARTON CRK AT LOOP 360, AUSTIN", -97.8021)
+    assert row.altitude == approx(527 * 0.3048)
+    assert set(read("atlas14_dur01d").duration) == {pd.Timedelta("24h")}
+
+
+def test_canadian_durations(read):
+    table = read("canada_durations", "canada_stations")
+    counts = table.groupby(table.duration.dt.total_seconds() // 60).size()
+    assert counts.index.tolist() == [5, 10, 15, 30, 60, 120, 360, 720, 1440]
+    assert (counts[5], counts[1440], table.station.nunique()) == (14405, 15838, 596)
 
 
 @pytest.mark.parametrize("chunks", [None, {}])

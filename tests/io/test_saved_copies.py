@@ -157,7 +157,6 @@ def test_copy_reads_the_same_with_a_warning(name):
         ("station;year;value\nA;2000;1,234\n", "decimals or thousands.*decimal="),
         ("station year value\nA 2000 1\nB 2000\nC 2000 3 4 5\nDD 2 1\n", "line 3 has 2 fields"),
         (gzip.compress(MAXIMA.encode())[:-20], "whole"),
-        (zipped(a=MAXIMA, b=MAXIMA), "archive of a, b"),
         (workbook(a=[["A", 1]], b=[["B", 2]]), "sheets 'a', 'b'.*sheet="),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "Save it as plain .xlsx"),
         (b"\x89HDF" + bytes(100), "not readable NetCDF"),

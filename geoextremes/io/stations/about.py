@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geoextremes._errors import InputError, listing, option, warn
+from geoextremes._types import Floats
 from geoextremes.io.stations import rows, stated
 from geoextremes.io.stations.numbers import (
     distinct,
@@ -64,12 +65,21 @@ def _columns_about(sheet: Sheet, roles: Roles, options: ReadOptions) -> dict[str
         name = roles[role]
         column = numbers(sheet, name, options, role)
         column = without_codes(column, -99 if role == "lat" else -999)
-        if role == "altitude" and (unit := stated.unit_of(sheet, name)) in ("ft", "cm"):
-            column = units.convert(column, str(unit), "m")
+        if role == "altitude":
+            column = _in_metres(column, sheet, name)
         if role in ("lon", "lat") and re.search(r"(?i)[(\[°_ ](w|s|west|south)\W*$", name):
             column = -np.abs(column)
         about[role] = column
     return about
+
+
+def _in_metres(heights: Floats, sheet: Sheet, name: str) -> Floats:
+    codes, texts = np.intp(0), [stated.unit_of(sheet, name) or ""]
+    if column := stated.unit_column(sheet, name):
+        codes, texts = distinct(sheet.cells[column])
+    found = [units.recognise(text) for text in texts]
+    metres = np.array([units.convert(1.0, u, "m") if u in ("ft", "cm") else 1.0 for u in found])
+    return heights if (metres == 1).all() else heights * metres[codes]
 
 
 def _unnamed_stations(sheet: Sheet, about: dict[str, Any]) -> pd.Categorical:
@@ -89,7 +99,8 @@ def other_columns(
     sheet: Sheet, roles: Roles, options: ReadOptions, skipped: Collection[str] = ()
 ) -> dict[str, Any]:
     """The columns that have no place of their own in the table."""
-    used = {name for role, name in roles.items() if role not in ("variable", "accumulation")}
+    carried = ("variable", "duration", "accumulation")
+    used = {name for role, name in roles.items() if role not in carried}
     return {
         f"{name}_file" if name in _RESERVED else name: other_column(sheet, name, options)
         for name in sheet.cells

@@ -12,6 +12,7 @@ from geoextremes.series.spelling import is_auxiliary, key, words
 _SITE = "(stations?|stn|sta|site|gauge|gage|location|estacion|estacao|stazione|poste?|stasjon)"
 _OF = f"({_SITE}|geo|geogr|dec|decimal|coord|coordinates?|wgs84)*"
 _DEGREES = "(dd|deg|degrees?|dec|decimal|decimaldegrees|wgs84|va|[ne]|east|north)*"
+UNITS = "(units?|einheit|unite|unita|unidad(es)?|unidade|enhet|eenheid|uom|unitofmeasure(ment)?)"
 _GRID = r"(utm\d*[ns]?|lv\d\d|ch|rd|bng|itm|grid|proj)"
 
 _ROLES = {
@@ -46,7 +47,8 @@ _ROLES = {
     ],
     "time": [
         "representativtdygn|datetime|timestamp|referencetimestamp|validtime|datumtid",
-        "(obs|observation|local|mess|peak)?(date|datum|dato|fecha|data|dt)(utc|time|local|obs)?",
+        "(obs|observation|local|mess|peak)?(date|datum|dato|fecha|data|dt|tanggal|tarih|paivamaara)"
+        "(utc|time|local|obs|hora|heure|zeit|medicao|lst|gmt)?|日付|年月日|日期|дата",
         "(yyyymmdd|aaaammjj|jjjjmmtt)(hh)?(mm|mn)?|dateof(the)?(max|maximum|min|minimum|peak)",
         "time(utc|local)?|zeit|zeitstempel|tid|tijd|referencetime",
     ],
@@ -56,15 +58,28 @@ _ROLES = {
     ],
     "month": ["month|mon|mo|monat|mois|mes|mese|maand|manad|kk|kuukausi|miesiac|localmonth"],
     "day": ["day|dy|tag|jour|dia|giorno|dag|pv|paiva|dzien|localday"],
-    "day_of_year": ["doy|yday|dayofyear|julianday|jday"],
-    "hour": ["hour|hr|hh|stunde|heure|hora|ora|uur|klo|aika|uhrzeit|hhmm"],
+    "day_of_year": [
+        "doy|yday|dayof(the)?year|julian(day)?|jday|jourjulien|diajuliano|tagdesjahres|daynumber"
+    ],
+    "hour": [
+        "(hour|hr|hh|stunde|heure|hora|ora|uur|klo|aika|uhrzeit|hhmm|hrmn|godzina|timme|jam)"
+        "(utc|gmt|tu|local|locale|lst|mez|cet|solar|medicao|ending|ofday)?|time(lst|gmt|ofday)"
+    ],
     "minute": ["minute|minuto"],
-    "units": ["units?|einheit|unite|unidad|unidade|enhet|eenheid|uom|unitofmeasure"],
+    "units": [UNITS],
     "crs": ["crs|epsg|srid"],
     "extreme": ["extreme"],
     # A long file may stack several variables or durations.
-    "variable": ["element|elem|datatype|variable|param|parameter(id|code|name)?|duration(min|h)?"],
-    "accumulation": ["periodoverwhich.*|daysofaccumulation|dapr"],
+    "variable": ["element|elem|datatype|variable|param|parameter(id|code|name)?"],
+    "duration": [
+        "duration",
+        "(rain(fall)?|storm)?(dur|duration|dauer(stufe)?|duree|duracion|duracao|durata|duur"
+        "|varighet|varaktighet|kesto)(in)?(m|mn|mins?|minut[a-z]+|h|hrs?|hours?|d|days?|s|sec)?",
+    ],
+    "accumulation": [
+        "periodoverwhich.*|(number|no|n)?(of)?days(of)?accumulat.*|accumulat(ion|ed)(days|period)"
+        "|accumdays|obdaycnt|obhourcount|diasacumulados"
+    ],
 }
 _PATTERNS = {role: [re.compile(text) for text in texts] for role, texts in _ROLES.items()}
 
@@ -84,10 +99,11 @@ _QUANTITIES = {
 _VALUE = re.compile(
     "(data|obs|observed)?(values?|val|wert|messwert|valeur|valor|valore|waarde|varde|verdi)"
     "|(annual)?(max|maxima|maximum|amax|ams|peak)(va|value)?|amount|depth|rx1day|mm|obs"
+    "|intensi(ty|te|tat|taet|dad|dade|ta|teit|tet)"
 )
 SUMMARY = re.compile(
     "(grand|sub)?totals?|sum|summe|gesamt|totale|somme|suma|mean|average|avg|mittel(wert)?"
-    "|moyenne|media|median|max|maximum|min|minimum|count|annual"
+    "|moyenne|media|median|max|maxima|maximum|min|minimum|count|annual"
 )
 
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from contextlib import suppress
 from functools import lru_cache
 from itertools import chain
 from typing import Any
@@ -15,15 +16,16 @@ from geoextremes._types import Floats, Ints
 from geoextremes.io.stations.numbers import MISSING, distinct
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.sheet import Sheet
+from geoextremes.io.stations.zones import SUMMER
 from geoextremes.series.calendars import wall_times
 from geoextremes.series.spelling import month_of
 
 Times = NDArray[np.datetime64]
 NO_TIME = np.datetime64("NaT", "s")
-CLOCK = re.compile(r"(?i)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)?")
+_CLOCK = re.compile(r"(?i)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)?")
 _STAMP = re.compile(
     r"(?i)(?P<date>.+?)(?:[T ,_]+(?P<clock>\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?)"
-    r" ?(?:Z|UTC|GMT)?(?P<zone>[-+]\d\d(?::?\d\d)?)?)?"
+    r" ?(?P<word>[A-Z]{1,4})?(?P<zone>[-+]\d\d(?::?\d\d)?)?)?"
 )
 _PACKED = re.compile(r"(\d{4})(\d\d)(?:(\d\d)(?:[T ]?(\d\d):?(\d\d)?(\d\d)?)?)?(?:\.0)?")
 _THREE = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4})")
@@ -42,7 +44,15 @@ def times(sheet: Sheet, name: str, options: ReadOptions) -> Times:
     if pd.api.types.is_datetime64_any_dtype(column.dtype):
         return wall_times(column).astype("M8[s]")
     codes, texts = distinct(column)
+    if any("24:00" in text for text in texts[:2000]) and _ends_days(texts[:2000]):
+        sheet.attrs["stamps"] = "end"
     return parse_times(texts, options.date_format, name)[codes]
+
+
+def _ends_days(texts: list[str]) -> bool:
+    """Whether midnight is written as 24:00, which makes each time the end of its step."""
+    clocks = {match[1] for text in texts if (match := re.search(r"[T ](\d\d?:\d\d)", text))}
+    return "24:00" in clocks and not clocks & {"0:00", "00:00"}
 
 
 def parse_times(texts: list[str], date_format: str | None, name: str) -> Times:
@@ -101,12 +111,26 @@ def _formatted(texts: list[str], date_format: str) -> Times:
     this_year = dt.date.today().year
     for text in texts:
         try:
-            time = dt.datetime.strptime(text, date_format).replace(tzinfo=None)
+            time = _by_pattern(text, date_format)
             ahead = "%y" in date_format and time.year > this_year
             parsed.append(time.replace(year=time.year - 100) if ahead else time)
         except (ValueError, re.error):
             parsed.append(None)
     return np.array(parsed, dtype="M8[s]")
+
+
+def _by_pattern(text: str, date_format: str) -> dt.datetime:
+    """As `strptime`, which knows no hour 24."""
+    try:
+        return dt.datetime.strptime(text, date_format).replace(tzinfo=None)
+    except ValueError:
+        for hour in reversed(list(re.finditer("(?=24)", text)) if "%H" in date_format else []):
+            with suppress(ValueError):
+                earlier = f"{text[: hour.start()]}23{text[hour.start() + 2 :]}"
+                time = dt.datetime.strptime(earlier, date_format).replace(tzinfo=None)
+                if time.time() == dt.time(23):
+                    return time + dt.timedelta(hours=1)
+        raise
 
 
 def _is_day_first(texts: list[str], name: str) -> bool:
@@ -130,11 +154,13 @@ def _is_day_first(texts: list[str], name: str) -> bool:
 @lru_cache(maxsize=2**16)
 def _stamp(text: str, day_first: bool) -> tuple[float, float] | None:
     """Seconds since 1970 on the text's own clock, and that clock's offset from UTC."""
+    ahead = 0
     if packed := _PACKED.fullmatch(text):
         date: Any = int(packed[1]), int(packed[2]), int(packed[3] or 1)
         clock, zone = ":".join(part or "00" for part in packed.groups()[3:]), None
     elif match := _STAMP.fullmatch(text):
         date, clock, zone = _date(match["date"], day_first), match["clock"], match["zone"]
+        ahead = 3600 * bool(not zone and SUMMER.fullmatch(match["word"] or ""))
     else:
         return None
     try:
@@ -144,7 +170,7 @@ def _stamp(text: str, day_first: bool) -> tuple[float, float] | None:
     if np.isnan(seconds) or (packed and not 1600 < date[0] < 2400):
         return None
     if not zone:
-        return seconds, np.nan
+        return seconds - ahead, np.nan
     return seconds, int(zone[0] + "1") * (
         int(zone[1:3]) * 3600 + int(zone[3:].lstrip(":") or 0) * 60
     )
@@ -156,6 +182,11 @@ def _date(text: str, day_first: bool) -> tuple[int | None, ...] | None:
         return (year, second, first) if day_first else (year, first, second)
     if match := re.fullmatch(r"(\d{4})[-/. 年](\d{1,2})(?:[-/. 月](\d{1,2})日?)?", text):
         return int(match[1]), int(match[2]), int(match[3] or 1)
+    if match := re.fullmatch(r"(\d\d?)[-/](\d{4})", text):
+        return int(match[2]), int(match[1]), 1
+    if match := re.fullmatch(r"(1[89]\d\d|20\d\d)-?([0-3]\d\d)", text):
+        day = dt.date(int(match[1]), 1, 1) + dt.timedelta(int(match[2]) - 1)
+        return (day.year, day.month, day.day) if day.year == int(match[1]) else None
     if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         return tuple(map(int, match.groups()))
     # A month by name; a weekday, which may look like one (mardi), comes before it.
@@ -166,11 +197,24 @@ def _date(text: str, day_first: bool) -> tuple[int | None, ...] | None:
     return None
 
 
+def looks_like_clock(text: str) -> bool:
+    """Whether a text is a time of day, and not a bare number."""
+    return not re.fullmatch(r"[\d.]+", text) and not np.isnan(_clock(_bare_clock(text)))
+
+
+def _bare_clock(text: str) -> str:
+    """07:00 from '07:00 UTC', '07h00', '07:00-08:00' or '7 AM'."""
+    text = re.sub(r"(?i)(?<=\d) ?(Z|UTC|GMT|TU|LST|LT|MEZ|CET|Uhr|hrs?|hs?)$|\.0$", "", text)
+    text = re.sub(r"(?i)^(\d\d?)[h.](\d\d)$", r"\1:\2", text)
+    text = re.sub(r"(?i)^(\d\d?) ?([ap]m)$", r"\1:00\2", text)
+    return re.sub(r"^(\d\d?:\d\d) ?[-–] ?\d\d?:\d\d$", r"\1", text)
+
+
 def _clock(text: str) -> float:
     """Seconds since midnight, from 7, 07:30, 0730 or 7:30 PM."""
     if re.fullmatch(r"\d{1,4}", text):
         text = f"{text}:00" if len(text) < 3 else f"{text[:-2]}:{text[-2:]}"
-    if not (match := CLOCK.fullmatch(text)):
+    if not (match := _CLOCK.fullmatch(text)):
         return np.nan
     hour, minute, second = (int(part or 0) for part in match.groups()[:3])
     if match[4]:
@@ -181,9 +225,12 @@ def _clock(text: str) -> float:
 def time_of_day(sheet: Sheet, roles: dict[str, str]) -> Any:
     """The time since midnight in the hour and minute columns."""
     codes, texts = distinct(sheet.cells[roles["hour"]])
+    texts = list(map(_bare_clock, texts))
     if any(text.isdigit() and len(text) > 2 for text in texts):
         texts = [text.zfill(4) if text.isdigit() else text for text in texts]
     seconds = np.array([_clock(text or "0") for text in texts])[codes]
+    if np.fmax.reduce(seconds) == 86400 and np.fmin.reduce(seconds) > 0:
+        sheet.attrs["stamps"] = "end"
     if "minute" in roles:
         seconds = seconds + 60 * whole_numbers(sheet.cells[roles["minute"]])
     return _from_seconds(seconds) - np.datetime64(0, "s")

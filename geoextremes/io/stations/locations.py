@@ -1,7 +1,9 @@
 """A list of stations with their coordinates, and matching ids against it."""
 
 import re
+import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import pandas as pd
 from geoextremes._errors import InputError, listing, option, warn
 from geoextremes.io.stations import aliases, rows
 from geoextremes.io.stations.about import about_stations, constant, other_columns
+from geoextremes.io.stations.formats import open_sheet
 from geoextremes.io.stations.numbers import labels
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.roles import PLACE_ROLES, assign_roles, describe, find_column
@@ -46,6 +49,20 @@ def read_locations(sheet: Sheet, options: ReadOptions, need_ids: bool) -> pd.Dat
     return listed
 
 
+def is_list_of_places(origin: Any) -> bool:
+    """Whether a file has ids and coordinates, and no times or measurements."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            names = list(open_sheet(origin, ReadOptions()).cells)
+    except InputError:
+        return False
+    roles = set(map(aliases.role_name, names))
+    has_values = any(aliases.quantity_of(name) or aliases.year_of(name) for name in names)
+    is_placed = roles & {"station", "name"} and roles & {"lon", "x"}
+    return bool(is_placed and not has_values and not roles & {"time", "year"})
+
+
 def _is_id(name: str) -> bool:
     return aliases.role_name(name) in ("station", "name")
 
@@ -73,6 +90,11 @@ def per_station(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
             f"{listing(ids[moved.index[moved]])}."
         )
     return groups.last().reindex(range(len(ids))).set_axis(ids)
+
+
+def shares_stations(table: pd.DataFrame, listed: pd.DataFrame) -> bool:
+    """Whether a list has any of a table's stations."""
+    return bool(_match(table["station"].cat.categories, listed["station"]).count())
 
 
 def look_up(ids: pd.Index, listed: pd.DataFrame) -> pd.DataFrame:

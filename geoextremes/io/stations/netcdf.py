@@ -11,6 +11,7 @@ from geoextremes.io.stations import aliases, source
 from geoextremes.io.stations.numbers import as_text
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.sheet import Sheet
+from geoextremes.series.array_attrs import stamps_by_bounds
 from geoextremes.series.calendars import time_dimension
 
 
@@ -35,6 +36,7 @@ def _from_dataset(dataset: Any, options: ReadOptions) -> Sheet:
         (d for d in dataset.dims if aliases.role_name(d) == "year"), None
     )
     series = [n for n, v in dataset.data_vars.items() if time in v.dims and v.dtype.kind in "fiu"]
+    series = [name for name in series if name != dataset[time].attrs.get("bounds")]
     if options.roles.get("value") in series:
         series = [options.roles["value"]]
     across = {dim for name in series for dim in dataset[name].dims if dataset.sizes[dim] > 1}
@@ -72,6 +74,10 @@ def _stacked(
     if across and not any(aliases.role_name(name) in ("station", "name") for name in columns):
         columns["station"] = columns.pop(across[0], rows + 1)
     stamps, attrs = _stamps(dataset[time])
+    if (bounds := dataset[time].attrs.get("bounds")) in dataset.variables:
+        own = dataset[time].values
+        if stated := stamps_by_bounds(own, dataset[bounds].values, own):
+            attrs["stamps"] = stated
     columns["time" if stamps.dtype.kind == "M" else "year"] = np.tile(stamps, n_stations)
     for name in series:
         variable = dataset[name].variable

@@ -202,6 +202,11 @@ def without_codes(values: Floats, highest: float = -999, missing: Iterable[str] 
     """NaN for rows of nines from `highest` down, and for the `missing` codes."""
     codes = [_number(text, ".") for text in missing]
     low = np.unique(values[values <= highest])
-    codes += [v for v in low if re.fullmatch(r"-(9+(\.9+)?|32768|32767)", f"{v:.7g}")]
+    codes += [v for v in low if v < -1e19]
+    codes += [
+        v
+        for v in low
+        if re.fullmatch(r"-(9+(\.9+)?|999\d|8{3,}(\.8+)?|7{3,}(\.7+)?|3276[678])", f"{v:.7g}")
+    ]
     known = [code for code in codes if code is not None]
     return np.where(np.isin(values, known), np.nan, values) if known else values

@@ -21,3 +21,6 @@ class ReadOptions:
     header_row: int | None = None
     date_format: str | None = None
     missing: Sequence[str] = ()
+    keep_flagged: bool = False
+    # For vectors that state none.
+    crs: Any = None

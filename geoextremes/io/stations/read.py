@@ -11,17 +11,32 @@ from geoextremes._checks import check_choice, check_count, check_memory
 from geoextremes._errors import InputError, listing, option
 from geoextremes.geo.crs import parse_crs
 from geoextremes.io.stations import checks, places
+from geoextremes.io.stations.archives import Member, gather
+from geoextremes.io.stations.duration_columns import as_depths
 from geoextremes.io.stations.formats import open_sheet
-from geoextremes.io.stations.locations import read_locations
+from geoextremes.io.stations.locations import read_locations, shares_stations
 from geoextremes.io.stations.numbers import as_text, labels
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.source import SPLIT_IT, expand
 from geoextremes.io.stations.tidy import tidy
-from geoextremes.series.facts import write_facts
+from geoextremes.series.facts import has_durations, in_one_unit, write_facts
 from geoextremes.series.plausible import report_implausible
-from geoextremes.series.units import convert, customary, normalise
+from geoextremes.series.units import convert, customary, kind, normalise
 
-_ORDER = ("station", "name", "lon", "lat", "x", "y", "altitude", "year", "time", "date", "value")
+_ORDER = (
+    "station",
+    "name",
+    "lon",
+    "lat",
+    "x",
+    "y",
+    "altitude",
+    "year",
+    "duration",
+    "time",
+    "date",
+    "value",
+)
 _SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " "}
 _FILES_DESCRIBED = 5
 
@@ -54,6 +69,7 @@ def read_stations(
     missing: Any = (),
     duplicates: str = "error",
     merge_colocated: bool = False,
+    keep_flagged: bool = False,
 ) -> pd.DataFrame:
     """Read maxima or series at stations into one long table.
 
@@ -63,13 +79,14 @@ def read_stations(
     Parameters
     ----------
     path : path, pattern, folder, open file, DataFrame, or a list of them
-        Delimited text (perhaps compressed), .xlsx, JSON records or station NetCDF.
+        Delimited text (perhaps compressed, or in a zip archive), .xlsx, JSON records, station
+        NetCDF, GHCN's .dly, or points in a shapefile, GeoPackage, GeoJSON or GeoDataFrame.
     crs : str or pyproj.CRS, optional
-        The CRS of the `x` and `y` columns.
+        The CRS of the `x` and `y` columns, or of points that state none.
     units : str, optional
         The unit that the file's values are in, such as "mm", "in" or "0.1 mm".
-    locations : path or DataFrame, optional
-        A list of stations with their coordinates.
+    locations : path, DataFrame or GeoDataFrame, optional
+        A list of stations with their coordinates, or their points.
     to_units : str, optional
         The unit of the result. By default inches become mm and tenths become whole units.
     value, station, time, year, lon, lat, x, y, altitude : str, optional
@@ -90,18 +107,21 @@ def read_stations(
         "dmy", "mdy", "excel" for day numbers, or a `strptime` pattern.
     missing : number, str or list, optional
         More codes for no value.
-    duplicates : {"error", "first", "last", "max", "min", "mean"}
+    duplicates : {"error", "first", "last", "max", "min", "mean", "sum"}
         What to do when rows give different values for one station and time.
     merge_colocated : bool
         Join stations that stand at one place. The longest record gives the name, and the others
         fill its gaps.
+    keep_flagged : bool
+        Keep values that failed quality control, and totals of several days.
 
     Returns
     -------
     pandas.DataFrame
         `station` (text), the coordinates that are known, `year` for maxima or `time` for a
-        series, `value`, and the other columns. `attrs["reading"]` says what was understood;
-        `attrs["units"]` and `attrs["crs"]` are set when they are known.
+        series, `duration` if maxima state one, `value`, `units` if known, and the other columns.
+        Intensities at several durations become depths. `attrs["reading"]` says what was
+        understood; `attrs["units"]` and `attrs["crs"]` are set when they are known.
 
     Examples
     --------
@@ -134,13 +154,23 @@ def read_stations(
         missing=[
             as_text(code) for code in (missing if pd.api.types.is_list_like(missing) else [missing])
         ],
+        keep_flagged=keep_flagged,
+        crs=crs,
     )
     notes: list[str] = []
     listed = None
     if locations is not None:
-        asked = ReadOptions(_given(placing | {"station": station}), decimal=decimal)
+        asked = ReadOptions(_given(placing | {"station": station}), decimal=decimal, crs=crs)
         listed = _read_locations(locations, asked, notes)
-    table = _read_files(expand(path), options, listed, to_units, notes)
+    files = gather(path)
+    table = _read_files(files.data, options, listed, to_units, notes)
+    if listed is None and files.places and {"lon", "x"}.isdisjoint(table):
+        listed = _read_locations(files.places, ReadOptions(crs=crs), notes)
+        listed = listed if shares_stations(table, listed) else None
+    if files.skipped:
+        notes.append(f"Not read: {listing(file.name for file in files.skipped)}.")
+    if to_units is None:
+        as_depths(table, notes)
     is_precipitation = table.attrs.pop("precipitation", False)
     table = checks.without_duplicates(table, duplicates)
     table = places.place(table, listed, crs, merge_colocated)
@@ -151,7 +181,7 @@ def read_stations(
 def read_points(path: Any, crs: Any = None) -> pd.DataFrame:
     """Read places that have no values: the coordinates of each row, and its other columns."""
     notes: list[str] = []
-    points = _read_locations(path, ReadOptions(), notes, need_ids=False)
+    points = _read_locations(path, ReadOptions(crs=crs), notes, need_ids=False)
     if "x" in points and (crs := points.attrs.get("crs") if crs is None else crs) is not None:
         points = places.with_degrees(points.set_index("station"), crs).reset_index()
         points.attrs["crs"] = parse_crs(crs).to_string()
@@ -172,7 +202,7 @@ def _check_separator(separator: str | None) -> str | None:
 
 
 def _name(origin: Any) -> str:
-    return str(origin) if isinstance(origin, os.PathLike) else "the table"
+    return str(origin) if isinstance(origin, os.PathLike | Member) else "the table"
 
 
 @contextmanager
@@ -237,7 +267,10 @@ def _convert(table: pd.DataFrame, target: str | None, notes: list[str]) -> str |
         return None
     target = customary(unit) if target is None else normalise(target)
     if target != unit:
-        table["value"] = convert(table["value"].to_numpy(), unit, target)
+        if has_durations(table) and kind(unit) != kind(target):
+            table["value"] = in_one_unit(table, pd.Series(unit, table.index), target)
+        else:
+            table["value"] = convert(table["value"].to_numpy(), unit, target)
         table.attrs["units"] = target
         notes.append(f"converted to {target}")
     return target
@@ -246,6 +279,8 @@ def _convert(table: pd.DataFrame, target: str | None, notes: list[str]) -> str |
 def _check_alike(part: pd.DataFrame, first: pd.DataFrame, name: str) -> None:
     if ("time" in part, "year" in part) != ("time" in first, "year" in first):
         raise InputError(f"it and {name} are not both series, or both maxima. Read them apart.")
+    if has_durations(part) != has_durations(first):
+        raise InputError(f"only one of it and {name} states its duration. Read them apart.")
     for key in ("units", "crs", "minima", "calendar"):
         if part.attrs.get(key) != first.attrs.get(key):
             raise InputError(

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from geoextremes._errors import InputError, listing, option, warn
+from geoextremes._errors import InputError, did_you_mean, listing, option, warn
 from geoextremes.io.stations import aliases
-from geoextremes.io.stations.dates import CLOCK, looks_like_date
+from geoextremes.io.stations.dates import looks_like_clock, looks_like_date, whole_numbers
 from geoextremes.io.stations.layout import is_datum
 from geoextremes.io.stations.numbers import MISSING, as_text
 from geoextremes.io.stations.options import ReadOptions
@@ -35,7 +35,7 @@ def no_such_column(sheet: Sheet, role: str, wanted: str) -> InputError:
     """The error for an option that names no column."""
     return InputError(
         f"{option(role, wanted)} names none of its columns, or more than one. They are "
-        f"{listing(map(repr, sheet.cells), 40)}."
+        f"{listing(map(repr, sheet.cells), 40)}.{did_you_mean(wanted, list(sheet.cells))}"
     )
 
 
@@ -94,7 +94,7 @@ def _numbers_rows(sheet: Sheet, roles: Roles) -> bool:
 def _holds_clocks(column: pd.Series, beside_dates: bool) -> bool:
     """Whether a column called Time holds times of day."""
     short = re.compile(r"\d{1,4}")
-    return mostly(CLOCK.fullmatch, column) or (beside_dates and mostly(short.fullmatch, column))
+    return mostly(looks_like_clock, column) or (beside_dates and mostly(short.fullmatch, column))
 
 
 def _complete_time(sheet: Sheet, roles: Roles) -> None:
@@ -118,6 +118,8 @@ def _complete_time(sheet: Sheet, roles: Roles) -> None:
         re.fullmatch(r"\d{4}", t) for t in sample(sheet.cells[roles["time"]])
     ):
         roles.setdefault("year", roles.pop("time"))
+    if "day" in roles and "month" not in roles and _passes_31(sheet.cells[roles["day"]]):
+        roles.setdefault("day_of_year", roles.pop("day"))
     needs = {
         "month": {"year"},
         "day": {"month"},
@@ -128,6 +130,10 @@ def _complete_time(sheet: Sheet, roles: Roles) -> None:
     for role, others in needs.items():
         if not others & set(roles):
             roles.pop(role, None)
+
+
+def _passes_31(column: pd.Series) -> bool:
+    return bool(31 < np.nanmax(whole_numbers(column), initial=0) <= 366)
 
 
 def _check_pair(sheet: Sheet, roles: Roles, first: str, second: str) -> None:
@@ -180,6 +186,7 @@ def value_column(sheet: Sheet, roles: Roles) -> str:
     plain = [name for name in free if spelling.words(name)[:1] == ("value",)]
     plain = [name for name in plain if aliases.quantity_of(name)]
     known = [name for name in free if aliases.quantity_of(name)]
+    known = [name for name in known if not spelling.key(name).startswith("intensi")] or known
     known = plain or [name for name in known if name in numeric] or known
     if len(known) == 1 and (aliases.quantity_of(known[0]) != "other" or len(numeric) < 2):
         if len(numeric) > 1 and not plain and not {"station", "name", "lon", "x"} & set(roles):

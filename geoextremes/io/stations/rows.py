@@ -1,18 +1,20 @@
 """Rows that are not data, and the choice of rows by the user."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geoextremes._errors import InputError, listing, option, warn
+from geoextremes._errors import InputError, did_you_mean, listing, option, warn
 from geoextremes._types import Bools
 from geoextremes.io.stations import aliases
 from geoextremes.io.stations.numbers import as_text, distinct, without_unused
-from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.roles import find_column, no_such_column
 from geoextremes.io.stations.sheet import Sheet
 from geoextremes.series import spelling
+from geoextremes.series.durations import to_timedeltas
 
 _FOOTER_ROWS = 20
 
@@ -84,9 +86,13 @@ def select(sheet: Sheet, name: str, wanted: object) -> None:
     plain = {_comparable(as_text(choice)) for choice in choices}
     codes, texts = distinct(sheet.cells[name])
     matches = np.array([_comparable(text) in plain for text in texts])[codes]
+    if not matches.any() and aliases.role_name(name) == "duration":
+        lengths = to_timedeltas(pd.Series(list(choices), name=name))
+        matches = to_timedeltas(sheet.cells[name]).isin(lengths).to_numpy()
     if not matches.any():
+        hint = did_you_mean(str(next(iter(choices), "")), texts[:1000])
         held = listing(repr(text) for text in texts if text)
-        raise InputError(f"no row has {wanted!r} in column {name!r}, which holds {held}.")
+        raise InputError(f"no row has {wanted!r} in column {name!r}, which holds {held}.{hint}")
     keep(sheet, matches)
     sheet.notes.append(f"rows with {name} = {wanted!r}")
 
@@ -95,12 +101,24 @@ def _comparable(text: str) -> str | float:
     return float(text) if text.replace(".", "", 1).isdecimal() else text.casefold()
 
 
-def apply_where(sheet: Sheet, options: ReadOptions) -> None:
+def apply_where(sheet: Sheet, where: Mapping[str, Any]) -> None:
     """Keep the rows that the user asked for."""
-    for wanted, choice in options.where.items():
+    for wanted, choice in where.items():
         if not (name := find_column(sheet, wanted)):
             raise no_such_column(sheet, "where", wanted)
         select(sheet, name, choice)
+
+
+def prefer_checked(sheet: Sheet) -> None:
+    """Brazil's ANA lists a month twice, as received and as checked."""
+    level = find_column(sheet, "NivelConsistencia")
+    keys = [find_column(sheet, name) for name in ("EstacaoCodigo", "Data")]
+    if level and all(keys):
+        is_checked = _matching(sheet.cells[level].astype(str), "2")
+        has_checked = pd.Series(is_checked).groupby(
+            [sheet.cells[k].array for k in keys], observed=True
+        )
+        keep(sheet, is_checked | ~has_checked.transform("any").to_numpy(bool, na_value=False))
 
 
 def refuse_mixture(column: pd.Series) -> None:

@@ -16,6 +16,7 @@ from typing import IO, Any
 
 from geoextremes._checks import check_memory
 from geoextremes._errors import InputError, listing, option
+from geoextremes._files import split_layer
 
 MAX_FILES = 200_000
 MAX_BYTES = 16 * 10**9
@@ -36,26 +37,35 @@ _MARKS = {
 _WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 
 
+def as_list(sources: Any) -> list[Any]:
+    """One source or several, as a list."""
+    many = isinstance(sources, Iterable) and not isinstance(sources, str | bytes)
+    is_one = not many or hasattr(sources, "read") or hasattr(sources, "attrs")
+    if not (named := [sources] if is_one else list(sources)):
+        raise InputError("No station file was named. Pass a path, a list of paths or a DataFrame.")
+    return named
+
+
 def expand(sources: Any) -> list[Any]:
     """The files behind paths, patterns and folders; tables and open files pass through."""
-    many = isinstance(sources, Iterable) and not isinstance(sources, str | bytes)
-    if not many or hasattr(sources, "read") or hasattr(sources, "attrs"):
-        sources = [sources]
     found: list[Any] = []
-    for source in sources:
+    for source in as_list(sources):
         found += _files(source) if isinstance(source, str | os.PathLike) else [source]
-        if len(found) > MAX_FILES:
-            raise InputError(f"More than {MAX_FILES:,} files were named. Read them in batches.")
-    if not found:
-        raise InputError("No station file was named. Pass a path, a list of paths or a DataFrame.")
+        check_count(found)
     return found
+
+
+def check_count(files: list[Any]) -> None:
+    """Refuse more files than the limit."""
+    if len(files) > MAX_FILES:
+        raise InputError(f"More than {MAX_FILES:,} files were named. Read them in batches.")
 
 
 def _files(source: str | os.PathLike[str]) -> list[Path]:
     name = os.path.expanduser(source)
     if os.path.isdir(name):
         name = os.path.join(glob.escape(name), "*")
-    elif os.path.exists(name):
+    elif split_layer(name)[0].exists():
         return [Path(name)]
     if files := [Path(match) for match in sorted(glob.glob(name)) if os.path.isfile(match)]:
         return files

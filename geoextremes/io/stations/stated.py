@@ -35,6 +35,13 @@ def unit_of(sheet: Sheet, name: str) -> str | None:
     return None
 
 
+def unit_column(sheet: Sheet, name: str) -> str | None:
+    """The column that gives the unit of another, as `rain_unit` does for `rain`."""
+    stem = re.escape(re.sub("(?<=.)(value|amount)$", "", spelling.key(name)))
+    named = re.compile(f"{stem}{aliases.UNITS}|{aliases.UNITS}(of|de)?{stem}")
+    return next((other for other in sheet.cells if named.fullmatch(spelling.key(other))), None)
+
+
 def unit_in_preamble(sheet: Sheet, name: str) -> str | None:
     """The unit that the lines above the table give for a column, or for the whole file."""
     lines = [html.unescape(", ".join(filter(None, row))) for row in sheet.preamble]

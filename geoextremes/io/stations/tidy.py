@@ -11,7 +11,7 @@ import pandas as pd
 from geoextremes._checks import check_memory
 from geoextremes._errors import InputError, listing, option, warn
 from geoextremes._types import Floats
-from geoextremes.io.stations import aliases, rows, stated, wide
+from geoextremes.io.stations import aliases, duration_columns, flags, reshape, rows, stated, wide
 from geoextremes.io.stations import roles as casting
 from geoextremes.io.stations.about import about_stations, constant, other_columns
 from geoextremes.io.stations.numbers import (
@@ -25,22 +25,23 @@ from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.roles import TIME_ROLES, Roles
 from geoextremes.io.stations.sheet import Sheet
 from geoextremes.io.stations.source import SPLIT_IT
+from geoextremes.io.stations.value_units import set_unit
 from geoextremes.io.stations.when import read_when
 from geoextremes.series import spelling, units
+from geoextremes.series.codes import high_codes, report_high_codes
 
-_HIGH_CODES = (99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 99999.9, 999999, 32767, 1e20)
+_DECLARED = re.compile(
+    r"(?i)(?:missing|no[ _]?data|fill|fehl(?:wert|kennung)e?|manquantes?|faltantes?|mancanti)"
+    r"(?:[ _]?values?| data)?(?: code)?\W*?(?:is|=|:) *(-?[\d.]*\d)"
+)
 
 
 def tidy(sheet: Sheet, options: ReadOptions, known: Collection[str]) -> pd.DataFrame:
     """The long table of a sheet. `known` holds the ids of the locations file, if there is one."""
-    rows.drop_clutter(sheet)
-    rows.apply_where(sheet, options)
-    options = _choose_variable(sheet, options)
+    options = _select_and_reshape(sheet, options)
     roles = casting.assign_roles(sheet, options)
     if "variable" in roles:
         rows.refuse_mixture(sheet.cells[roles["variable"]])
-    if "value" not in roles and options.layout != "wide":
-        wide.refuse_calendar_columns(sheet, roles)
     if options.layout != "long" and (names := wide.time_columns(sheet, roles)):
         table = _from_time_columns(sheet, roles, options, names)
     elif options.layout != "long" and (names := wide.station_columns(sheet, roles, options, known)):
@@ -52,11 +53,29 @@ def tidy(sheet: Sheet, options: ReadOptions, known: Collection[str]) -> pd.DataF
         )
     else:
         names = [roles.get("value") or casting.value_column(sheet, roles)]
-        table = _from_long(sheet, roles | {"value": names[0]}, options)
+        roles["value"] = names[0]
+        if column := stated.unit_column(sheet, names[0]):
+            roles["units"] = column
+        table = _from_long(sheet, roles, options)
     table["value"] = _without_missing(table["value"].to_numpy(), sheet, options)
-    table = _filled_rows(table, is_wide=len(names) > 1)
-    table.attrs = sheet.attrs | _attrs(sheet, roles, options, names)
-    return table
+    if "value" in roles and not options.keep_flagged:
+        flags.apply_flags(table, sheet, roles, options)
+    duration_columns.add_durations(table, sheet, roles)
+    table.attrs = sheet.attrs | _attrs(sheet, roles, names)
+    set_unit(table, sheet, roles, options, names)
+    return _filled_rows(table, is_wide=len(names) > 1 or "duration" in roles)
+
+
+def _select_and_reshape(sheet: Sheet, options: ReadOptions) -> ReadOptions:
+    """The user's rows of a sheet, in a layout that the rest of the reader knows."""
+    rows.drop_clutter(sheet)
+    # Durations that are headings become a column, and can be chosen only then.
+    later = {n: c for n, c in options.where.items() if not casting.find_column(sheet, n)}
+    rows.apply_where(sheet, {n: c for n, c in options.where.items() if n not in later})
+    rows.prefer_checked(sheet)
+    options = reshape.to_long(sheet, _choose_variable(sheet, options))
+    rows.apply_where(sheet, later)
+    return options
 
 
 def _choose_variable(sheet: Sheet, options: ReadOptions) -> ReadOptions:
@@ -70,12 +89,12 @@ def _choose_variable(sheet: Sheet, options: ReadOptions) -> ReadOptions:
 
 
 def _from_long(sheet: Sheet, roles: Roles, options: ReadOptions) -> pd.DataFrame:
+    flags.split_suffixes(sheet, roles["value"])
     values = numbers(sheet, roles["value"], options, "value")
     about = about_stations(sheet, roles, options, ~np.isnan(values))
-    when = read_when(sheet, roles, options, about["station"].codes, ~np.isnan(values))
+    kinds = duration_columns.stacked_kinds(sheet, roles, about["station"].codes)
+    when = read_when(sheet, roles, options, kinds, ~np.isnan(values))
     sheet.notes.append(f"long table with {casting.describe(roles)}")
-    if "accumulation" in roles:
-        _report_accumulations(sheet, roles["accumulation"], options)
     others = other_columns(sheet, roles, options)
     return pd.DataFrame(about | when | {"value": values} | others, copy=False)
 
@@ -129,14 +148,6 @@ def _melt(about: dict[str, Any], when: dict[str, Any], values: Floats) -> pd.Dat
     return pd.DataFrame(columns | {"value": values.ravel()}, copy=False)
 
 
-def _report_accumulations(sheet: Sheet, name: str, options: ReadOptions) -> None:
-    if count := int((numbers(sheet, name, options) > 1).sum()):
-        warn(
-            f"{count} values were gathered over more than one day (column {name!r}) and count as "
-            f"one day's. To leave them out, select rows with {option('where')}."
-        )
-
-
 def _filled_rows(table: pd.DataFrame, is_wide: bool) -> pd.DataFrame:
     """Rows without a station or a time have no value either, or they would have been refused."""
     blank = table["station"].isna()
@@ -153,16 +164,10 @@ def _filled_rows(table: pd.DataFrame, is_wide: bool) -> pd.DataFrame:
 
 def _without_missing(values: Floats, sheet: Sheet, options: ReadOptions) -> Floats:
     prose = " ".join(cell for row in sheet.preamble for cell in row)
-    declared = re.findall(
-        r"(?i)missing(?: values?| data)?(?: code)?\W*?(?:is|=|:) *(-?[\d.]*\d)", prose
-    )
-    cleaned = without_codes(values, -99, (*options.missing, *declared))
-    # High codes could be measurements, so they must stand far above everything else.
-    top = np.fmax.reduce(cleaned, initial=-np.inf)
-    is_code = np.isclose(top, _HIGH_CODES, rtol=1e-7).any()
-    if is_code and top > 5 * cleaned[cleaned < top].max(initial=-np.inf) > 0:
-        warn(f"The value {top:g}, far above all others, was read as a code for no value.")
-        cleaned = np.where(cleaned == top, np.nan, cleaned)
+    cleaned = without_codes(values, -99, (*options.missing, *_DECLARED.findall(prose)))
+    if high := high_codes(cleaned):
+        report_high_codes(high)
+        cleaned = np.where(np.isin(cleaned, high), np.nan, cleaned)
     if cleaned is not values and len(
         codes := np.unique(values[np.isnan(cleaned) & ~np.isnan(values)])
     ):
@@ -170,30 +175,17 @@ def _without_missing(values: Floats, sheet: Sheet, options: ReadOptions) -> Floa
     return cleaned
 
 
-def _attrs(sheet: Sheet, roles: Roles, options: ReadOptions, names: list[str]) -> dict[str, Any]:
-    """The unit, the CRS and the kind of extreme."""
+def _attrs(sheet: Sheet, roles: Roles, names: list[str]) -> dict[str, Any]:
+    """The CRS and the kind of extreme."""
     attrs: dict[str, Any] = {"precipitation": aliases.quantity_of(names[0]) == "precipitation"}
     if "crs" in roles and (crs := constant(sheet, roles["crs"])):
         attrs["crs"] = crs
     if "extreme" in roles and constant(sheet, roles["extreme"]) == "minimum":
+        codes, texts = distinct(sheet.cells[roles["extreme"]])
+        if (unmarked := np.array([not text for text in texts])[codes]).any():
+            raise InputError(
+                f"{sheet.place(roles['extreme'], int(unmarked.argmax()))}, but other rows are "
+                f"minima. Fill it in, or select them with {option('where')}."
+            )
         attrs["minima"] = True
-    found = {stated.unit_of(sheet, name) for name in names} - {None}
-    if not found and "units" in roles:
-        found = {units.normalise(text) for text in distinct(sheet.cells[roles["units"]])[1] if text}
-    if len(found) > 1:
-        raise InputError(
-            f"its values are in different units ({listing(sorted(map(str, found)))}). Convert "
-            f"them to one, or select rows with {option('where')}."
-        )
-    unit = found.pop() if found else None
-    name = names[0] if len(names) == 1 else "value"
-    unit = unit or sheet.attrs.get("units") or stated.unit_in_preamble(sheet, name)
-    if unit and options.units and units.normalise(unit) != options.units:
-        warn(
-            f"The file gives its unit as {unit!r}, and {option('units', options.units)} overrides "
-            f"it. To convert the values instead, use {option('to_units')}."
-        )
-    if unit := options.units or unit:
-        attrs["units"] = units.normalise(unit)
-    sheet.notes.append(f"unit {attrs.get('units', 'not stated')}")
     return attrs

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geoextremes._errors import InputError, option
 from geoextremes._types import Bools, Floats, Ints
-from geoextremes.io.stations import dates
+from geoextremes.io.stations import dates, zones
 from geoextremes.io.stations.numbers import other_column
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.roles import Roles
@@ -37,6 +37,10 @@ def read_when(
         "a date",
         remedy,
     )
+    shift = zones.summer_shift(sheet, stations)
+    if shift is not None and (times[~np.isnat(times)].view(np.int64) % 86400).any():
+        times = times - shift
+        sheet.notes.append("times put on standard time")
     years = _years(times[:_ROWS_JUDGED])
     if len(np.unique(years[~np.isnan(years)])) > 2 and _is_annual(stations, years, strictly=True):
         return {"year": _years(times), "date": times}

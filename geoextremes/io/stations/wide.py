@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from geoextremes._errors import InputError, listing, option, warn
+from geoextremes._errors import listing, option, warn
 from geoextremes.io.stations import aliases
 from geoextremes.io.stations.dates import looks_like_date
 from geoextremes.io.stations.layout import is_datum
@@ -56,18 +56,3 @@ def _is_beside_stations(name: str) -> bool:
         and len(name) > 3
         and not re.fullmatch(r"(?i)(id|no|nr)\W?_?\d+", name)
     )
-
-
-def refuse_calendar_columns(sheet: Sheet, roles: Roles) -> None:
-    """A row for each month with a column for each day, or for each year with one for each month."""
-    numbered = {(m[1], int(m[2])) for n in sheet.cells if (m := re.fullmatch(r"(\D*)(\d\d?)", n))}
-    stems = {stem for stem, _ in numbered if (stem, 32) not in numbered}
-    has_days = any(all((stem, day) in numbered for day in range(1, 32)) for stem in stems)
-    by_month = "station" in roles or ("month" in roles and "day" not in roles)
-    months = {spelling.month_of(name) for name in sheet.cells if len(name) < 11} - {None}
-    if (has_days and by_month) or (len(months) == 12 and sheet.cells.shape[1] < 35):
-        raise InputError(
-            f"it has a column for each {'day of the month' if has_days else 'month'}, a layout "
-            "that is not read. Rearrange it with one row for each date and the columns station, "
-            "date and value."
-        )
