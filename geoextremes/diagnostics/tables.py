@@ -231,11 +231,11 @@ def _theta(gap: Any) -> Any:
 
 def _residuals(fit: Fit) -> Floats:
     """(stations, years) that rise with z, and are free of any fitted trend in time."""
-    sample, surfaces = record_of(fit).sample, record_of(fit).estimate.surfaces
-    if surfaces is None:
+    sample = record_of(fit).sample
+    if record_of(fit).specification.margins == "ranks":
         return -sample.values if record_of(fit).minima else sample.values
-    log_z = surfaces.evaluate(sample.table).to_gumbel(sample.table["value"])
-    return sample.spread(log_z)
+    gev = components_of(fit.model).margins.evaluate(sample.table)
+    return sample.spread(gev.to_gumbel(sample.table["value"]))
 
 
 def _pairs(fit: Fit, min_years: int) -> tuple[pd.DataFrame, Ints, Floats]:

@@ -161,6 +161,12 @@ def fit_surfaces(trends: Trends) -> Estimate:
     return Estimate((Stage.run(Likelihood(trends), trends.start()),))
 
 
+def without_dependence(margins: Ranks) -> Estimate:
+    """The likelihood of independent stations on given margins, where nothing is left to fit."""
+    minimum = Minimum(np.empty(0), 0.0, np.empty((0, 0)), True)
+    return Estimate((Stage(Likelihood(margins), 0, minimum),))
+
+
 def fit_pairwise(
     margins: Trends | Ranks, family: Family, pairs: Pairs, joint: bool, threads: int
 ) -> Estimate:

@@ -7,26 +7,28 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geoextremes._checks import check_choice, check_count, check_number
+from geoextremes._checks import check_choice, check_number
 from geoextremes._errors import InputError, did_you_mean, listing, warn
 from geoextremes._runtime import resolve_threads, serial_blas
 from geoextremes._types import Floats
 from geoextremes.fitting.dependence import Family, values_of
-from geoextremes.fitting.estimate import fit_pairwise, fit_surfaces
-from geoextremes.fitting.layers import with_layers
+from geoextremes.fitting.estimate import fit_pairwise, fit_surfaces, without_dependence
+from geoextremes.fitting.maxima import read_maxima
 from geoextremes.fitting.pairs import Pairs
-from geoextremes.fitting.result import Fit, warn_of_faults
-from geoextremes.fitting.sample import Sample, usable_rows
-from geoextremes.fitting.screening import screen
-from geoextremes.fitting.transforms import Ranks, Trends, blank_surfaces
-from geoextremes.fitting.zeros import censor_zeros
-from geoextremes.geo.crs import check_distinct, locate, metric_crs
+from geoextremes.fitting.record import FitRecord, Specification
+from geoextremes.fitting.result import Fit, record_of, warn_of_faults
+from geoextremes.fitting.sample import Sample
+from geoextremes.fitting.spatial.smoothing import Smoothed, are_amounts, smooth
+from geoextremes.fitting.spatial_result import SpatialFit
+from geoextremes.fitting.summary import all_faults
+from geoextremes.fitting.transforms import Ranks, Standardised, Trends, blank_surfaces
+from geoextremes.geo.crs import check_distinct
 from geoextremes.geo.grid import Grid
+from geoextremes.margins.spatial import names_by_parameter
 from geoextremes.margins.trends import SCALE_LINKS
 from geoextremes.processes.parameters import FamilyOptions
-from geoextremes.series import units as unit_names
-from geoextremes.series.facts import with_facts
 
+MARGINS = ("spatial", "joint", "two-step", "ranks")
 _FEW_YEARS = 10
 # A station's coordinates may differ by rounding from row to row.
 _MOST_DRIFT_KM = 1e-3
@@ -53,7 +55,7 @@ def fit(
     min_years: int = 5,
     threads: int | None = None,
 ) -> Fit:
-    """Fit a max-stable process and GEV trend surfaces by pairwise likelihood.
+    """Fit GEV margins, and a max-stable process by pairwise likelihood.
 
     Each pair of stations uses the years that it shares, and years are taken as independent.
 
@@ -69,21 +71,24 @@ def fit(
     crs : optional
         The projected CRS in which distance is measured. By default the table's own, or else a
         local one.
-    margins : {"joint", "two-step", "ranks"}
-        Estimate the surfaces with the process, or before it, or fit the process to each
-        station's ranks.
+    margins : {"joint", "spatial", "two-step", "ranks"}
+        "spatial" follows the gauges, and is the one to use for maps: the formulas are the trend,
+        and Gaussian fields add what it misses. The others have trend surfaces only, estimated
+        with the process or before it, or fit the process to each station's ranks.
     correlation : {"powered-exponential", "whittle-matern", "cauchy", "bessel"}, optional
         For schlather, extremal-t and geometric-gaussian.
     nugget, anisotropy : bool
         Also estimate `nugget`, or `ratio` and `angle`. Only smith is anisotropic by default.
     scale_link : {"identity", "log"}
-        With "log" the formula is that of the scale's logarithm.
+        With "log" the formula is that of the scale's logarithm. Spatial margins have their
+        own links.
     grid : Grid, optional
         Its layers supply, at the stations, the covariates that `maxima` lacks.
     fixed : mapping, optional
         Values to hold, by their names in `Fit.params`, such as `{"smooth": 1, "shape": 0}`.
     weights : callable or DataFrame, optional
         The weights of the pairs: a function of distance in km, or a station-by-station table.
+        By default they are equal, or with spatial margins 1/k for a station's k-th nearest.
     max_distance : float, optional
         Leave out pairs farther apart than this, in km.
     minima : bool, optional
@@ -105,6 +110,7 @@ def fit(
     References
     ----------
     Padoan, Ribatet and Sisson (2010), Likelihood-based inference for max-stable processes.
+    Hrafnkelsson and others (2021), Max-and-Smooth.
 
     Examples
     --------
@@ -113,7 +119,7 @@ def fit(
     >>> list(gx.fit(maxima, None, loc="lon").params.index)
     ['loc', 'loc_lon', 'scale', 'shape']
     """
-    check_choice("margins", margins, ("joint", "two-step", "ranks"))
+    check_choice("margins", margins, MARGINS)
     check_choice("scale_link", scale_link, SCALE_LINKS)
     held, threads = _held_values(fixed), resolve_threads(threads)
     nugget = bool(_flag("nugget", nugget))
@@ -126,39 +132,86 @@ def fit(
     elif margins == "ranks":
         raise InputError("With margins='ranks' and no process there is nothing to fit.")
 
-    if isinstance(maxima, pd.DataFrame):
-        maxima = with_facts(maxima)
-    rows = usable_rows(maxima, check_count("min_years", min_years, 2))
-    minima = _flag("minima", bool(maxima.attrs.get("minima")) if minima is None else minima)
-    kind = unit_names.kind(maxima.attrs.get("units") or "none")
-    if kind != "temperature":
-        rows = censor_zeros(rows, bool(minima))
-    metric = metric_crs(rows, crs)
-    rows, formulas = locate(rows, metric), {"loc": loc, "scale": scale, "shape": shape}
-    sample = Sample.from_table(rows if grid is None else with_layers(rows, grid, formulas.values()))
-    screen(sample, amounts=kind in ("amount", "rate"))
-    template = blank_surfaces(sample, formulas, scale_link, bool(minima))
-    known = [*values_of(family.template if family else None), *template.coefficients]
-    if strange := [name for name in held if name not in known]:
+    formulas = {"loc": loc, "scale": scale, "shape": shape}
+    data = read_maxima(maxima, crs, grid, formulas.values(), _flag("minima", minima), min_years)
+    specification = Specification(
+        family, formulas, margins, scale_link, held, weights, max_distance,
+        data.minima, data.crs, data.units,
+    )  # fmt: skip
+    result = fit_sample(data.sample, specification, threads)
+    warn_of_fit(result)
+    return result
+
+
+def fit_sample(sample: Sample, specification: Specification, threads: int) -> Fit:
+    """Fit a checked sample, without the warnings of `warn_of_fit`."""
+    with serial_blas():
+        return fit_dependence(sample, specification, fit_margins(sample, specification), threads)
+
+
+def fit_margins(sample: Sample, specification: Specification) -> Trends | Smoothed:
+    """Spatial margins, fitted; or else trend surfaces, ready to be fitted."""
+    formulas, minima, fixed = specification.formulas, specification.minima, specification.fixed
+    if specification.margins != "spatial":
+        template = blank_surfaces(sample, formulas, specification.scale_link, minima)
+        _check_fixed(specification, list(template.coefficients))
+        return Trends.build(sample, template, fixed)
+    _check_unmoved(sample)
+    template = blank_surfaces(sample, formulas, "log", minima)
+    amounts = are_amounts(sample, specification.units)
+    by_parameter = names_by_parameter(template, amounts).values()
+    _check_fixed(specification, [name for names in by_parameter for name in names])
+    return smooth(sample, template, amounts, fixed)
+
+
+def fit_dependence(
+    sample: Sample, specification: Specification, margins: Trends | Smoothed, threads: int
+) -> Fit:
+    """The rest of a fit, after `fit_margins`."""
+    scheme: Trends | Ranks
+    if isinstance(margins, Smoothed):
+        scheme = Standardised.under(margins.margins, sample)
+    elif specification.margins == "ranks":
+        scheme = Ranks(sample.values, specification.minima)
+    else:
+        scheme = margins
+    if specification.family is not None:
+        pairs, joint = _pairs(sample, specification), specification.margins == "joint"
+        estimate = fit_pairwise(scheme, specification.family, pairs, joint, threads)
+    else:
+        estimate = (
+            fit_surfaces(scheme) if isinstance(scheme, Trends) else without_dependence(scheme)
+        )
+    record = FitRecord(specification, sample, margins, estimate)
+    return SpatialFit(record, margins) if isinstance(margins, Smoothed) else Fit(record)
+
+
+def warn_of_fit(result: Fit) -> None:
+    """Say whatever makes a fit unreliable."""
+    record = record_of(result)
+    if len(record.sample.years) < _FEW_YEARS:
+        warn(f"With only {len(record.sample.years)} years the standard errors are unreliable.")
+    warn_of_faults(all_faults(record))
+
+
+def _pairs(sample: Sample, specification: Specification) -> Pairs:
+    _check_unmoved(sample)
+    check_distinct(sample.table)
+    weights, max_distance = specification.weights, specification.max_distance
+    if specification.margins == "spatial" and weights is None and max_distance is None:
+        return Pairs.nearest(sample)
+    return Pairs.choose(sample, weights, max_distance)
+
+
+def _check_fixed(specification: Specification, coefficients: list[str]) -> None:
+    family = specification.family
+    known = [*values_of(family.template if family else None), *coefficients]
+    strange = [name for name in specification.fixed if name not in known]
+    if strange:
         raise InputError(
             f"fixed names {listing(map(repr, strange))}; this model has "
             f"{listing(known, 30)}.{did_you_mean(strange[0], known)}"
         )
-    if len(sample.years) < _FEW_YEARS:
-        warn(f"With only {len(sample.years)} years the standard errors are unreliable.")
-
-    with serial_blas():
-        trends = Trends.build(sample, template, held)
-        if family is None:
-            estimate = fit_surfaces(trends)
-        else:
-            _check_places(sample)
-            pairs = Pairs.choose(sample, weights, max_distance)
-            scheme = Ranks(sample.values, bool(minima)) if margins == "ranks" else trends
-            estimate = fit_pairwise(scheme, family, pairs, margins == "joint", threads)
-        result = Fit(estimate, sample, trends, held, metric, maxima.attrs.get("units"))
-    warn_of_faults(estimate)
-    return result
 
 
 def _held_values(fixed: Any) -> dict[str, float]:
@@ -175,7 +228,7 @@ def _flag(name: str, value: Any) -> bool | None:
     return None if value is None else bool(value)
 
 
-def _check_places(sample: Sample) -> None:
+def _check_unmoved(sample: Sample) -> None:
     places = sample.table.groupby("station")[["x", "y"]]
     drift = (places.max() - places.min()).max(axis=1)
     if len(moved := drift.index[drift > _MOST_DRIFT_KM]):
@@ -183,4 +236,3 @@ def _check_places(sample: Sample) -> None:
             f"The coordinates of the stations {listing(moved)} change from row to row. Give each "
             "station one place, or give its parts different names."
         )
-    check_distinct(sample.table)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geoextremes._errors import InputError
 from geoextremes.geo.crs import WGS84, name_rows, transform
-from geoextremes.geo.grid import Grid
+from geoextremes.geo.grid import Grid, with_categories
 from geoextremes.margins.formula import Formula
 
 
@@ -21,6 +21,8 @@ def with_layers(located: pd.DataFrame, grid: Grid, formulas: Iterable[str]) -> p
     """The table with each lacking covariate taken from the pixel that its station stands in."""
     if not isinstance(grid, Grid):
         raise InputError(f"grid must be a Grid, as from Grid.from_raster; got {grid!r}.")
+    formulas = list(formulas)
+    grid = with_categories(grid, [name for text in formulas for name in Formula(text).categories])
     x, y = transform(located["lon"].to_numpy(), located["lat"].to_numpy(), WGS84, grid.crs)
     if grid.crs.is_geographic:
         x = grid.bounds[0] + (x - grid.bounds[0]) % 360

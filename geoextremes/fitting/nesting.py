@@ -7,7 +7,7 @@ from geoextremes._errors import InputError
 from geoextremes._types import Floats
 from geoextremes.fitting.dependence import values_of
 from geoextremes.fitting.estimate import Estimate
-from geoextremes.fitting.transforms import Trends
+from geoextremes.fitting.transforms import Ranks, Trends
 
 
 def check_comparable(first: Estimate, second: Estimate) -> None:
@@ -18,7 +18,10 @@ def check_comparable(first: Estimate, second: Estimate) -> None:
     elif bool(one.pairwise) != bool(two.pairwise):
         reason = "one has a process and the other has none. Give both a process, or neither"
     elif type(one.margins) is not type(two.margins):
-        reason = "one is of ranks and the other of values. Use margins='ranks' in both or neither"
+        reason = (
+            "their margins are of different kinds. Use margins='ranks' or 'spatial' in both or "
+            "neither, or judge each by diagnostics.leave_out"
+        )
     elif not np.allclose(one.multiplicity, two.multiplicity, rtol=1e-9, atol=0):
         reason = "they weigh the pairs differently. Use one max_distance and one set of weights"
     else:
@@ -59,6 +62,8 @@ def likelihood_ratio(larger: Estimate, smaller: Estimate) -> dict[str, float]:
 def _margins_within(larger: Estimate, smaller: Estimate) -> Floats:
     """The directions of the larger fit's coordinates in which the smaller one's margins move."""
     big, small = larger.likelihood.margins, smaller.likelihood.margins
+    if isinstance(big, Ranks) and isinstance(small, Ranks) and np.any(big.log_z != small.log_z):
+        raise _not_nested("spatial fits must have the same margins")
     if not (isinstance(big, Trends) and isinstance(small, Trends)):
         return np.empty((0, 0))
     relinked = big.template.scale_link != small.template.scale_link

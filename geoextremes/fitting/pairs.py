@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.spatial import KDTree
 
 from geoextremes._checks import as_floats, check_memory, check_number
 from geoextremes._errors import InputError, listing, warn
 from geoextremes._ext.pairwise import add_pairs
-from geoextremes._runtime import parallel_map, stop_if_interrupted
+from geoextremes._runtime import parallel_map, stop_if_interrupted, stream
 from geoextremes._types import Floats, Ints
 from geoextremes.fitting.sample import Sample
 from geoextremes.fitting.student import student_law
@@ -21,6 +23,9 @@ _LANES = 8
 # The work is cut by its size alone, so the order of the sums is the same on any threads.
 _PAIR_YEARS_A_BATCH = 100_000
 _MOST_BATCHES = 32
+# Of `Pairs.nearest`: the last neighbour, about the most pairs, and the fewest for each station.
+_FARTHEST, _MOST_NEAREST, _FEWEST_RANKS = 200, 20_000, 6
+POWER = 1.0
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,33 @@ class Pairs:
         # Column order, because NumPy is slow along an axis of two.
         return cls(ends[kept], np.asfortranarray(lags[kept]), weight[kept])
 
+    @classmethod
+    def nearest(cls, sample: Sample) -> "Pairs":
+        """Each station with its k-th nearest, at the weight 1/k: predictions rest on near pairs.
+
+        In a large network only some k are taken, each for those up to the next.
+        """
+        places, present = sample.coordinates, np.isfinite(sample.values)
+        farthest = min(len(places) - 1, _FARTHEST)
+        ranks = np.arange(1, farthest + 1)
+        if len(places) * farthest > _MOST_NEAREST:
+            count = max(_MOST_NEAREST // len(places), _FEWEST_RANKS)
+            ranks = np.unique(np.geomspace(1, farthest, count).round().astype(int))
+        if not farthest:
+            return cls.choose(sample)
+        shares = np.add.reduceat(1 / np.arange(1, farthest + 1) ** POWER, ranks - 1)
+        # Rounding must not decide between the equal distances of a grid.
+        nudged = places + 1e-6 * stream(0, "neighbours").standard_normal(places.shape)
+        others = KDTree(nudged).query(nudged, ranks + 1)[1]
+        ends = np.column_stack([np.repeat(np.arange(len(places)), len(ranks)), others.ravel()])
+        ends, which = np.unique(np.sort(ends, axis=1), axis=0, return_inverse=True)
+        weights = np.bincount(which.ravel(), np.tile(shares, len(places))) / 2
+        kept = np.any(present[ends[:, 0]] & present[ends[:, 1]], axis=1)
+        if not kept.any():
+            return cls.choose(sample)
+        lags = np.diff(places[ends[kept]], axis=1)[:, 0]
+        return cls(ends[kept], np.asfortranarray(lags), weights[kept])
+
     @property
     def distances(self) -> Floats:
         return np.hypot(*self.lags.T)
@@ -79,8 +111,7 @@ class PairSum:
         size = len(pairs.ends)
         count = min(math.ceil(size * self.width / _PAIR_YEARS_A_BATCH), _MOST_BATCHES, size)
         self.batches = [slice(size * i // count, size * (i + 1) // count) for i in range(count)]
-        matrix = np.zeros((n_stations, n_stations))
-        matrix[tuple(pairs.ends.T)] = pairs.weights
+        matrix = sparse.csr_array((pairs.weights, tuple(pairs.ends.T)), (n_stations, n_stations))
         # How often each value is counted.
         self.multiplicity = ((matrix + matrix.T) @ present) * present
 

@@ -1,26 +1,49 @@
 """All that a fit was given and found."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+import pandas as pd
+from numpy.typing import ArrayLike
 from pyproj import CRS
 
+from geoextremes._types import Floats
+from geoextremes.fitting.dependence import Family
 from geoextremes.fitting.estimate import Estimate
 from geoextremes.fitting.sample import Sample
+from geoextremes.fitting.spatial.smoothing import Smoothed
 from geoextremes.fitting.transforms import Trends
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """The arguments of `fit`, checked. The same model can be fitted to another sample from it."""
+
+    family: Family | None
+    formulas: Mapping[str, str]
+    margins: str
+    scale_link: str
+    fixed: Mapping[str, float]
+    weights: Callable[[Floats], ArrayLike] | pd.DataFrame | None
+    max_distance: float | None
+    minima: bool
+    crs: CRS
+    units: str | None
 
 
 @dataclass(frozen=True, eq=False)
 class FitRecord:
     """What a Fit keeps for its summary and its diagnostics."""
 
-    estimate: Estimate
+    specification: Specification
     sample: Sample
-    trends: Trends
-    fixed: Mapping[str, float]
-    crs: CRS
-    units: str | None
+    margins: Trends | Smoothed
+    estimate: Estimate
 
     @property
     def minima(self) -> bool:
-        return self.trends.template.minima
+        return self.specification.minima
+
+    @property
+    def units(self) -> str | None:
+        return self.specification.units

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyproj import CRS
 from scipy import special
 
 from geoextremes._checks import check_choice, check_count, check_number
@@ -19,11 +18,11 @@ from geoextremes._types import Floats, Seed
 from geoextremes.fitting import intervals, nesting
 from geoextremes.fitting import summary as fit_summary
 from geoextremes.fitting.dependence import values_of
-from geoextremes.fitting.estimate import Estimate, fit_surfaces
+from geoextremes.fitting.estimate import fit_surfaces
 from geoextremes.fitting.record import FitRecord
-from geoextremes.fitting.sample import Sample
 from geoextremes.fitting.transforms import Trends
 from geoextremes.fitting.zeros import OBSERVED
+from geoextremes.margins.protocol import Margins
 from geoextremes.model.components import Components, station_table
 from geoextremes.model.fit_notes import FitNotes
 from geoextremes.model.model import Model, model_from
@@ -51,34 +50,32 @@ class Fit:
         Whether the search reached a maximum that determines every parameter.
     on_bound : list of str
         The parameters that ended on a bound.
+    selection : DataFrame or None
+        After `select`, the left-out scores of the models that it tried.
     """
 
-    def __init__(
-        self,
-        estimate: Estimate,
-        sample: Sample,
-        trends: Trends,
-        fixed: Mapping[str, float],
-        crs: CRS,
-        units: str | None,
-    ) -> None:
-        self._record = FitRecord(estimate, sample, trends, fixed, crs, units)
-        self._estimate = estimate
+    def __init__(self, record: FitRecord) -> None:
+        self._record = record
+        self._estimate = estimate = record.estimate
         self._names = names = estimate.likelihood.names
         self.process = estimate.process
         self.loglik = estimate.evaluation.loglik
         self.tic = -2 * self.loglik + 2 * estimate.penalty
         self.converged = estimate.converged and not estimate.unidentified.any()
         self.on_bound = estimate.bounded
+        self.selection: pd.DataFrame | None = None
 
-        values = values_of(self.process)
-        values = {name: value for name, value in values.items() if name in names or name in fixed}
+        shown = [*names, *record.specification.fixed]
+        values = {name: value for name, value in values_of(self.process).items() if name in shown}
         values |= estimate.surfaces.coefficients if estimate.surfaces else {}
         self.params = pd.Series(values, dtype=float, name="estimate")
         slopes = [values[name] if self._parameter(name).log else 1.0 for name in names]
-        errors = estimate.linked_influence * np.where(self._regular, slopes, np.nan)
-        self._free = [name for name in values if name in names]
-        self.covariance = pd.DataFrame(errors.T @ errors, names, names).loc[self._free, self._free]
+        self._errors = estimate.linked_influence * np.where(self._regular, slopes, np.nan)
+        self._set_covariance(self._errors.T @ self._errors, names)
+
+    def _set_covariance(self, matrix: Floats, names: list[str]) -> None:
+        self._free = [name for name in self.params.index if name in names]
+        self.covariance = pd.DataFrame(matrix, names, names).loc[self._free, self._free]
         stderr = pd.Series(np.sqrt(np.diag(self.covariance)), self._free, name="stderr")
         self.stderr = stderr.reindex(self.params.index, fill_value=0.0)
 
@@ -88,23 +85,15 @@ class Fit:
         parts = [self._estimate]
         with serial_blas():
             if self._estimate.surfaces is None:
-                parts.insert(0, fit_surfaces(self._record.trends))
-                warn_of_faults(parts[0])
+                assert isinstance(self._record.margins, Trends)
+                parts.insert(0, fit_surfaces(self._record.margins))
+                warn_of_faults(fit_summary.faults(parts[0]))
             names = [name for part in parts for name in part.likelihood.names]
             influence = np.hstack([part.linked_influence for part in parts])
             law = ParameterLaw.from_influence(names, influence) if names else None
-        surfaces, table = parts[0].surfaces, self._record.sample.table
-        assert surfaces is not None
-        others = [name for name in surfaces.covariates if name not in ("x", "y", "lon", "lat")]
-        by_station = table.groupby("station")
-        in_time = [name for name in others if by_station[name].nunique().max() > 1]
-        stations = table.drop_duplicates("station").drop(columns=in_time)
-        crs, units = self._record.crs, self._record.units
-        stations = station_table(stations, surfaces)
-        observed = table.get(OBSERVED, table["value"])
+        assert parts[0].surfaces is not None
         converged = all(part.converged for part in parts) and self.converged
-        notes = FitNotes.of(converged, table[in_time].assign(value=observed))
-        return model_from(Components(self.process, surfaces, crs, units, stations, law, notes))
+        return fitted_model(self._record, parts[0].surfaces, law, converged)
 
     def summary(self) -> str:
         """The model, its estimates and anything that went wrong.
@@ -190,7 +179,7 @@ class Fit:
             message = f"{n - len(draws)} of {n} bootstrap fits did not converge and are left out."
             warn(message, ConvergenceWarning)
         draws.attrs["seed"] = seed
-        return draws[self._free].rename_axis("replicate")
+        return draws[[name for name in self._free if name in draws]].rename_axis("replicate")
 
     def likelihood_ratio(self, smaller: "Fit") -> pd.Series:
         """Test a fit that is nested in this one, adjusting for the composite likelihood.
@@ -267,9 +256,24 @@ def compare(*fits: Fit | Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
     return table
 
 
-def warn_of_faults(estimate: Estimate) -> None:
-    """Say what kept the search from a regular maximum."""
-    for fault in fit_summary.faults(estimate):
+def fitted_model(
+    record: FitRecord, margins: Margins, law: ParameterLaw | None, converged: bool
+) -> Model:
+    """The Model of a fit, with its stations and the ranges of what varied in time."""
+    table, crs = record.sample.table, record.specification.crs
+    others = [name for name in margins.covariates if name not in ("x", "y", "lon", "lat")]
+    by_station = table.groupby("station")
+    in_time = [name for name in others if by_station[name].nunique().max() > 1]
+    stations = station_table(table.drop_duplicates("station").drop(columns=in_time), margins)
+    observed = table.get(OBSERVED, table["value"])
+    notes = FitNotes.of(converged, table[in_time].assign(value=observed))
+    process = record.estimate.process
+    return model_from(Components(process, margins, crs, record.units, stations, law, notes))
+
+
+def warn_of_faults(faults: list[str]) -> None:
+    """Say what kept a search from a regular maximum."""
+    for fault in faults:
         warn(fault, ConvergenceWarning)
 
 

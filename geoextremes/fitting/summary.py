@@ -1,6 +1,7 @@
 """A fit in words."""
 
 import textwrap
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -11,49 +12,63 @@ from geoextremes._errors import listing
 from geoextremes.fitting.dependence import values_of
 from geoextremes.fitting.estimate import Estimate
 from geoextremes.fitting.record import FitRecord
+from geoextremes.fitting.spatial.smoothing import Smoothed
+from geoextremes.margins.gauges import NEIGHBOURS
+from geoextremes.margins.spatial import SpatialMargins, linked_names
 from geoextremes.processes.base import SpatialProcess
 
 _WIDTH = 96
+_NOT_CONVERGED = (
+    "The fit did not converge, so its estimates and errors cannot be trusted. Look for "
+    "outliers and tied values, simplify the formulas, or hold a parameter with fixed=."
+)
 _METHODS = {
     "joint": "pairwise likelihood, jointly with the margins",
     "two-step": "pairwise likelihood, after the margins (two steps)",
     "ranks": "pairwise likelihood of each station's ranks",
+    "spatial": "pairwise likelihood, on margins that follow the gauges",
     "independent": "the likelihood of independent stations",
 }
 
 
 def description(fit: FitRecord) -> dict[str, str]:
     """What sets one fit apart from another."""
-    estimate, template, process = fit.estimate, fit.trends.template, fit.estimate.process
+    estimate, template, process = fit.estimate, fit.margins.template, fit.estimate.process
     if process is None:
         name, margins = "none", "independent"
     else:
-        names = [*estimate.likelihood.names, *fit.fixed]
+        names = [*estimate.likelihood.names, *fit.specification.fixed]
         extras = [getattr(process, "correlation", None)]
         extras += ["nugget" * ("nugget" in names)]
         extras += ["anisotropic" * ("ratio" in names or "cov12" in names)]
         shown = [extra for extra in extras if extra and extra != "powered-exponential"]
         name = process.name + f" ({', '.join(shown)})" * bool(shown)
-        margins = "joint" if len(estimate.stages) == 1 else "two-step"
-        margins = margins if estimate.surfaces else "ranks"
+        margins = fit.specification.margins
     formulas = template.formulas
-    if template.scale_link == "log":
+    if isinstance(fit.margins, Smoothed):
+        margins = "spatial"
+    elif template.scale_link == "log":
         formulas["scale"] = f"log: {formulas['scale']}"
-    held = ", ".join(f"{key}={value:g}" for key, value in fit.fixed.items())
+    held = ", ".join(f"{key}={value:g}" for key, value in fit.specification.fixed.items())
     return {"process": name, "margins": margins} | formulas | {"fixed": held}
 
 
 def summary(fit: FitRecord, params: pd.Series, stderr: pd.Series, tic: float) -> str:
     """The text of `Fit.summary`."""
     about, estimate = description(fit), fit.estimate
-    title = f"{about['process']} process" if fit.estimate.process else "GEV trend surfaces"
-    facts = {"Data": _data(fit), "Distance": f"km in {fit.crs.name}"}
+    subject = f"{about['process']} process" if fit.estimate.process else "GEV trend surfaces"
+    title = f"{subject}, fitted by {_METHODS[about['margins']]}"
+    if isinstance(fit.margins, Smoothed) and not fit.estimate.process:
+        title = "GEV margins that follow the gauges"
+    facts = {"Data": _data(fit), "Distance": f"km in {fit.specification.crs.name}"}
     if fit.estimate.process:
         facts["Dependence"] = (
             f"{fit.estimate.process.formula}\n{_practical_range(fit.estimate.process)}"
         )
     facts["Margins"] = _margins(fit)
-    lines = [f"{title}, fitted by {_METHODS[about['margins']]}", ""]
+    if isinstance(fit.margins, Smoothed):
+        facts["Fields"] = _fields(fit.margins.margins)
+    lines = [title, ""]
     for label, text in facts.items():
         wrapped = [part for line in text.splitlines() for part in textwrap.wrap(line, _WIDTH - 12)]
         lines += [f"{label * (row == 0):<12}{line}" for row, line in enumerate(wrapped)]
@@ -62,19 +77,23 @@ def summary(fit: FitRecord, params: pd.Series, stderr: pd.Series, tic: float) ->
         f"Log-likelihood {estimate.evaluation.loglik:.2f}, TIC {tic:.2f}. Sandwich errors from "
         f"{estimate.n_years} independent years."
     )
-    for note in faults(estimate) or ["The fit converged."]:
+    for note in all_faults(fit) or ["The fit converged."]:
         lines += textwrap.wrap(note, _WIDTH)
     return "\n".join(lines)
+
+
+def all_faults(fit: FitRecord) -> list[str]:
+    """The faults of the search, and of the spatial margins before it."""
+    if isinstance(fit.margins, Smoothed) and not fit.margins.converged:
+        return list(dict.fromkeys([_NOT_CONVERGED, *faults(fit.estimate)]))
+    return faults(fit.estimate)
 
 
 def faults(estimate: Estimate) -> list[str]:
     """Whatever kept the search from a regular maximum, each with a remedy."""
     names, notes = np.array(estimate.likelihood.names, dtype=object), []
     if not estimate.converged:
-        notes.append(
-            "The fit did not converge, so its estimates and errors cannot be trusted. Look for "
-            "outliers and tied values, simplify the formulas, or hold a parameter with fixed=."
-        )
+        notes.append(_NOT_CONVERGED)
     elif estimate.unidentified.any():
         notes.append(
             "The fit did not converge to one point: the data do not determine "
@@ -93,7 +112,7 @@ def faults(estimate: Estimate) -> list[str]:
 
 def _data(fit: FitRecord) -> str:
     sample, pairwise = fit.sample, fit.estimate.likelihood.pairwise
-    kind = "minima" if fit.trends.template.minima else "maxima"
+    kind = "minima" if fit.margins.template.minima else "maxima"
     unit = f" in {fit.units}" if fit.units else ""
     pairs = f", {len(pairwise[1].pairs.ends):,} pairs" if pairwise else ""
     return (
@@ -124,16 +143,33 @@ def _practical_range(process: SpatialProcess, theta: float = 1.7) -> str:
 
 
 def _margins(fit: FitRecord) -> str:
-    template = fit.trends.template
+    template = fit.margins.template
     left = {"scale": "log(scale)"} if template.scale_link == "log" else {}
     formulas = "; ".join(f"{left.get(k, k)} ~ {text}" for k, text in template.formulas.items())
     side, gap = ("≥", "loc − v") if template.minima else ("≤", "v − loc")
     lead = "" if fit.estimate.surfaces else "ranks here; for .model, fitted on their own: "
+    if isinstance(fit.margins, Smoothed):
+        spatial = fit.margins.margins
+        formulas = "; ".join(f"{name} ~ {text}" for name, text in spatial.formulas.items())
+        lead, formulas = "", formulas + "; dispersion = scale/loc" * spatial.amounts
     return (
         f"{lead}GEV with {formulas}\n"
         f"P(value {side} v) = exp(−(1 + shape × ({gap})/scale)^(−1/shape))\n"
         "shape ξ > 0 is a heavy tail (SciPy's c is −ξ)"
     )
+
+
+def _fields(margins: SpatialMargins) -> str:
+    names, lines = linked_names(margins.amounts), []
+    for parameter, field in margins.fields.items():
+        sd, reach, gauge_sd = astuple(field.covariance)
+        effect = f"; gauge effect: sd {gauge_sd:.3g}" * (gauge_sd > 0)
+        lines.append(f"{names[parameter]}: sd {sd:.3g}, range {reach:.3g} km{effect}")
+    if not margins.gauges.exact:
+        lines.append(
+            f"approximate: fitted in blocks, and kriged from {NEIGHBOURS} gauges at a time"
+        )
+    return "\n".join(lines)
 
 
 def _table(fit: FitRecord, params: pd.Series, stderr: pd.Series) -> list[str]:
@@ -144,6 +180,6 @@ def _table(fit: FitRecord, params: pd.Series, stderr: pd.Series) -> list[str]:
         shown = (
             "on bound" if name in fit.estimate.bounded else "unknown" if np.isnan(error) else None
         )
-        shown = "fixed" if name in fit.fixed else shown or f"{error:.3g}"
+        shown = "fixed" if name in fit.specification.fixed else shown or f"{error:.3g}"
         lines.append(f"{name:<{width}}  {value:>12.5g}  {shown:>12}")
     return lines

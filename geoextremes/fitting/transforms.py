@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from geoextremes._errors import InputError, listing
 from geoextremes._types import Floats, Ints
 from geoextremes.fitting.sample import Sample, name_cells, rank_probabilities
 from geoextremes.margins.formula import Formula
+from geoextremes.margins.protocol import Margins
 from geoextremes.margins.trends import Surface, TrendSurfaces, coefficient_names
 
 
@@ -42,7 +44,7 @@ class Predictor:
     def build(
         cls, sample: Sample, formula: Formula, names: list[str], fixed: Mapping, unit: float
     ) -> "Predictor":
-        design = _design(sample, formula)
+        design = checked_design(sample.table, formula)
         free = [name for name in names if name not in fixed]
         known = design @ [fixed.get(name, 0.0) for name in names]
         columns = design[:, [name in free for name in names]]
@@ -184,6 +186,32 @@ class Ranks:
         return total
 
 
+class Standardised(Ranks):
+    """Values on margins that were fitted beforehand, gauge by gauge or nearly so.
+
+    The error of those margins is allowed for as that of ranks would be.
+    """
+
+    def __init__(self, values: Floats, log_z: Floats, log_jacobian: Floats) -> None:
+        super().__init__(np.where(np.isnan(values), np.nan, log_z), minima=False)
+        self.values, self.log_z, self.log_jacobian = values, log_z, log_jacobian
+
+    @classmethod
+    def under(cls, margins: Margins, sample: Sample) -> "Standardised":
+        gev = margins.evaluate(sample.table)
+        log_z = gev.to_gumbel(sample.table["value"])
+        log_jacobian = -np.log(gev.scale) - gev.shape * log_z
+        return cls(sample.values, sample.spread(log_z, 0.0), sample.spread(log_jacobian, 0.0))
+
+    def resampled(self, years: Ints) -> "Standardised":
+        return Standardised(
+            *(own[:, years] for own in (self.values, self.log_z, self.log_jacobian))
+        )
+
+    def transform(self, theta: Floats) -> Transformed:
+        return super().transform(theta)._replace(log_jacobian=self.log_jacobian)
+
+
 def blank_surfaces(
     sample: Sample, formulas: Mapping[str, str], scale_link: str, minima: bool
 ) -> TrendSurfaces:
@@ -193,12 +221,13 @@ def blank_surfaces(
     return TrendSurfaces(loc, scale, shape, scale_link, minima)
 
 
-def _design(sample: Sample, formula: Formula) -> Floats:
-    rows = len(sample.table)
-    design = np.column_stack([np.broadcast_to(c, rows) for c in formula.design(sample.table)])
+def checked_design(table: pd.DataFrame, formula: Formula) -> Floats:
+    """The formula's columns, as (rows, columns), all finite."""
+    rows = len(table)
+    design = np.column_stack([np.broadcast_to(c, rows) for c in formula.design(table)])
     for name, column in zip(formula.columns, design.T, strict=True):
         if np.any(lacking := ~np.isfinite(column)):
-            first_years = sample.table[lacking].drop_duplicates("station")
+            first_years = table[lacking].drop_duplicates("station")
             raise InputError(
                 f"The term {name} is missing or not finite for {name_cells(first_years)}. Fill "
                 "the covariate in, drop those rows, or change the formula."

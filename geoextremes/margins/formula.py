@@ -44,6 +44,12 @@ class Formula:
         return tuple(dict.fromkeys(name for node in self._factors for name in node.names()))
 
     @property
+    def categories(self) -> tuple[str, ...]:
+        """The columns that it reads as categories."""
+        factors = (node for node in self._factors if node.kind == "factor")
+        return tuple(name for node in factors for name in node.names())
+
+    @property
     def columns(self) -> list[str]:
         """The name of each column of the design, from "1" on."""
         labels = [[self._labels(node) for node in term] for term in self.terms]

@@ -1,10 +1,11 @@
 """All that a Model asks of its margins."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
 
+from geoextremes._types import Floats
 from geoextremes.margins.formula import Table
 from geoextremes.margins.gev import GEV
 
@@ -21,6 +22,10 @@ class Margins(Protocol):
     @property
     def covariates(self) -> tuple[str, ...]:
         """The columns that `evaluate` needs; `x` and `y`, in km, are always there."""
+
+    @property
+    def categories(self) -> tuple[str, ...]:
+        """The covariates that are read as categories."""
 
     @property
     def description(self) -> str:
@@ -42,3 +47,22 @@ class Margins(Protocol):
     @classmethod
     def from_dict(cls, data: Any) -> Self:
         """The inverse of `to_dict`, for data that may be damaged."""
+
+
+@runtime_checkable
+class KrigedMargins(Margins, Protocol):
+    """Margins that are known better at some sites than at others. Predictions average over that."""
+
+    @property
+    def amounts(self) -> bool:
+        """Whether errors are in proportion to the value, as for rain."""
+
+    def covariance(self, table: Table, root: Mapping[str, Floats] | None = None) -> Floats:
+        """That of the errors of (loc, log scale, shape) at each row, as (3, 3, rows).
+
+        It holds the kriging variance, and with `root` also the errors of the `coefficients`
+        that it names, whose covariances are the dot products of its vectors.
+        """
+
+    def realizations(self, table: Table, seed: int, count: int) -> GEV:
+        """Plausible laws as (count, rows), coherent in space."""

@@ -96,6 +96,11 @@ class TrendSurfaces:
         return tuple(dict.fromkeys(name for formula in formulas for name in formula.covariates))
 
     @property
+    def categories(self) -> tuple[str, ...]:
+        formulas = (surface.formula for surface in self.surfaces.values())
+        return tuple(dict.fromkeys(name for formula in formulas for name in formula.categories))
+
+    @property
     def formulas(self) -> dict[str, str]:
         return {name: surface.formula.text for name, surface in self.surfaces.items()}
 

@@ -1,13 +1,13 @@
 """The sets of parameters that a result averages over."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geoextremes._checks import check_count
 from geoextremes._errors import InputError, warn
 from geoextremes._runtime import stream
-from geoextremes.margins.protocol import Margins
+from geoextremes.margins.protocol import KrigedMargins, Margins
 from geoextremes.model.components import Components
 from geoextremes.model.event import Event
 from geoextremes.processes.protocol import Process
@@ -26,27 +26,39 @@ class ParameterSet:
 
 @dataclass(frozen=True, eq=False)
 class ParameterDraws:
-    """The model's own parameters, or, if `uncertain`, draws from their sampling law."""
+    """The model's own parameters, or, if `uncertain`, draws from their sampling law.
+
+    `averaged` says that the margins are kriged and no number of draws was asked for. Values are
+    then averaged over the kriging variance, even without `uncertain`, and maps may use a formula.
+    """
 
     sets: list[ParameterSet]
     uncertain: bool = False
+    averaged: bool = False
 
     def __len__(self) -> int:
         return len(self.sets)
+
+
+def estimates(model: Components, seed: int) -> ParameterDraws:
+    """The model's own parameters, taken as known."""
+    return ParameterDraws([ParameterSet(model.process, model.margins, seed)])
 
 
 def resolve_draws(
     uncertainty: bool | int, default: int, model: Components, event: Event | None, seed: int
 ) -> ParameterDraws:
     """The `uncertainty` argument of a Model: no draws, `default` many, or a given number."""
+    averaged = False
     if isinstance(uncertainty, bool | np.bool_):
+        averaged = isinstance(model.margins, KrigedMargins)
         if not uncertainty:
-            return ParameterDraws([ParameterSet(model.process, model.margins, seed)])
+            return replace(estimates(model, seed), averaged=averaged)
         uncertainty = default
     count = check_count("uncertainty", uncertainty)
     if count > MOST_PARAMETER_DRAWS:
         raise InputError(f"uncertainty may be at most {MOST_PARAMETER_DRAWS:,}; got {count:,}.")
-    return ParameterDraws(_drawn(count, model, event, seed), uncertain=True)
+    return ParameterDraws(_drawn(count, model, event, seed), True, averaged)
 
 
 def _drawn(count: int, model: Components, event: Event | None, seed: int) -> list[ParameterSet]:

@@ -1,5 +1,6 @@
 """The approximate law of a fit's estimates, from which other plausible models are drawn."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geoextremes._errors import InputError, listing
+from geoextremes._types import Floats
 from geoextremes.margins.protocol import Margins
 from geoextremes.processes.parameters import Parameter
 from geoextremes.processes.protocol import Process
@@ -67,6 +69,13 @@ class ParameterLaw:
         raise InputError(
             "The parameters are too uncertain to draw valid models from. Fit a simpler model."
         )
+
+    def roots(self, names: Iterable[str]) -> dict[str, Floats]:
+        """For each of these that is uncertain, a vector; their dot products are the covariances."""
+        root = np.reshape(self.root, (len(self.root), len(self.names)))
+        wanted = [name for name in names if name in self.names]
+        columns = np.linalg.qr(root[:, [self.names.index(name) for name in wanted]], "r").T
+        return dict(zip(wanted, columns, strict=True))
 
     def to_dict(self) -> dict[str, Any]:
         """JSON data."""

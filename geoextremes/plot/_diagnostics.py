@@ -155,7 +155,7 @@ def cross_validate(result: Validation) -> Figure:
         top.plot(cases["value"], cases["median"], ".", color=_DATA, markersize=4)
         _diagonal(top, cases["value"])
         top.set(title=method, xlabel="hidden value")
-        bottom.hist(cases["pit"], 10, (0, 1), density=True, color=_DATA, rwidth=0.92)
+        bottom.hist(cases["pit"], bins=10, range=(0, 1), density=True, color=_DATA, rwidth=0.92)
         bottom.axhline(1, color=_MODEL)
         bottom.set_xlabel("PIT")
     _frame(axes[0, 0], result.cases[["value", "median"]])

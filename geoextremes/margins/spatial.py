@@ -1,0 +1,202 @@
+"""GEV parameters that follow the gauges: a trend, and kriged fields for what it misses."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from geoextremes._errors import InputError
+from geoextremes._runtime import resolve_seed, stream
+from geoextremes._types import Floats
+from geoextremes.margins.field import Field
+from geoextremes.margins.formula import Table
+from geoextremes.margins.gauges import NEIGHBOURS, Gauges
+from geoextremes.margins.gev import GEV
+from geoextremes.margins.trends import PARAMETERS, TrendSurfaces
+
+
+def linked_names(amounts: bool) -> dict[str, str]:
+    """What each formula is the trend of. Dispersion is scale over location."""
+    names = ("log_loc", "log_dispersion") if amounts else ("loc", "log_scale")
+    return dict(zip(PARAMETERS, (*names, "shape"), strict=True))
+
+
+def names_by_parameter(trend: TrendSurfaces, amounts: bool) -> dict[str, list[str]]:
+    """Names such as log_loc and log_loc_altitude, for each column of each formula."""
+    return {
+        parameter: [stem, *(f"{stem}_{column}" for column in surface.formula.columns[1:])]
+        for (parameter, stem), surface in zip(
+            linked_names(amounts).items(), trend.surfaces.values(), strict=True
+        )
+    }
+
+
+def unlinked(linked: Floats, amounts: bool, minima: bool) -> GEV:
+    """The law with the three parameters of `linked_names`."""
+    level, spread, shape = linked
+    with np.errstate(over="ignore"):
+        if amounts:
+            return GEV(np.exp(level), np.exp(level + spread), shape, minima)
+        return GEV(level, np.exp(spread), shape, minima)
+
+
+@dataclass(frozen=True, eq=False)
+class SpatialMargins:
+    """`trend` and `fields` add up to the parameters of `linked_names`.
+
+    `kriged` lists the columns of each formula that its field estimated. With a `seed` the fields
+    are a draw, and not their mean.
+    """
+
+    trend: TrendSurfaces
+    fields: Mapping[str, Field]
+    kriged: Mapping[str, list[int]]
+    amounts: bool
+    seed: int | None = None
+
+    kind: ClassVar[str] = "spatial"
+
+    @property
+    def minima(self) -> bool:
+        return self.trend.minima
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return self.trend.covariates
+
+    @property
+    def categories(self) -> tuple[str, ...]:
+        return self.trend.categories
+
+    @property
+    def gauges(self) -> Gauges:
+        return self.fields["loc"].gauges
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """The right-hand side of each linked parameter."""
+        names = linked_names(self.amounts)
+        return {
+            names[parameter]: text + " + field" * (parameter in self.fields)
+            for parameter, text in self.trend.formulas.items()
+        }
+
+    @property
+    def description(self) -> str:
+        formulas = ", ".join(f"{name} ~ {text}" for name, text in self.formulas.items())
+        local = f" (approximate: kriged in neighbourhoods of {NEIGHBOURS})"
+        return f"GEV {formulas}, from {len(self.gauges):,} gauges{local * (not self.gauges.exact)}"
+
+    @cached_property
+    def coefficients(self) -> dict[str, float]:
+        by_parameter = names_by_parameter(self.trend, self.amounts).values()
+        names = (name for own in by_parameter for name in own)
+        return dict(zip(names, self.trend.coefficients.values(), strict=True))
+
+    def with_coefficients(self, values: Mapping[str, float]) -> "SpatialMargins":
+        """The same fields, with the coefficients that `values` names replaced."""
+        names = zip(self.coefficients, self.trend.coefficients, strict=True)
+        renamed = {theirs: values[ours] for ours, theirs in names if ours in values}
+        return replace(self, trend=self.trend.with_coefficients(renamed))
+
+    def draw(self, coefficients: Mapping[str, float], rng: np.random.Generator) -> "SpatialMargins":
+        """With these coefficients, and a draw of each field."""
+        return replace(self.with_coefficients(coefficients), seed=resolve_seed(rng))
+
+    def evaluate(self, table: Table) -> GEV:
+        """The law at each row."""
+        linked = self._mean(table)
+        if self.seed is not None:
+            linked += self._errors(table, self.seed, 1)[:, 0]
+        return unlinked(linked, self.amounts, self.minima)
+
+    def realizations(self, table: Table, seed: int, count: int) -> GEV:
+        """Plausible laws as (count, rows), coherent in space."""
+        linked = self._mean(table)[:, None] + self._errors(table, seed, count)
+        return unlinked(linked, self.amounts, self.minima)
+
+    def covariance(self, table: Table, root: Mapping[str, Floats] | None = None) -> Floats:
+        """That of the errors of (loc, log scale, shape), as `KrigedMargins` defines it."""
+        sites = _sites(table)
+        designs = {parameter: self._design(table, parameter) for parameter in PARAMETERS}
+        covariance = np.zeros((3, 3, len(sites)))
+        for parameter, field in self.fields.items():
+            k = PARAMETERS.index(parameter)
+            covariance[k, k] = field.variance(sites, designs[parameter][:, self.kriged[parameter]])
+        if root:
+            moves = np.zeros((3, len(next(iter(root.values()))), len(sites)))
+            for k, (parameter, names) in enumerate(
+                names_by_parameter(self.trend, self.amounts).items()
+            ):
+                for name, column in zip(names, designs[parameter].T, strict=True):
+                    moves[k] += np.outer(root[name], column) if name in root else 0
+            for move in moves.swapaxes(0, 1):
+                covariance += move[:, None] * move
+        if self.amounts:
+            loc = self.evaluate(table).loc
+            for view in (covariance, covariance.swapaxes(0, 1)):
+                view[1] += view[0]
+                view[0] *= loc
+        return covariance
+
+    def _mean(self, table: Table) -> Floats:
+        sites = _sites(table)
+        linked = np.empty((3, len(sites)))
+        for k, (parameter, surface) in enumerate(self.trend.surfaces.items()):
+            linked[k] = surface.evaluate(table)
+            if parameter in self.fields:
+                linked[k] += self.fields[parameter].departure(sites)
+        return linked
+
+    def _errors(self, table: Table, seed: int, count: int) -> Floats:
+        sites = _sites(table)
+        errors = np.zeros((3, count, len(sites)))
+        for parameter, field in self.fields.items():
+            design = self._design(table, parameter)[:, self.kriged[parameter]]
+            own = resolve_seed(stream(seed, parameter))
+            errors[PARAMETERS.index(parameter)] = field.draw(sites, design, own, count)
+        return errors
+
+    def _design(self, table: Table, parameter: str) -> Floats:
+        columns = self.trend.surfaces[parameter].formula.design(table)
+        return np.column_stack([np.broadcast_to(column, len(table["x"])) for column in columns])
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON data."""
+        fields = {
+            parameter: {"columns": self.kriged[parameter]} | field.to_dict()
+            for parameter, field in self.fields.items()
+        }
+        return {
+            "amounts": self.amounts,
+            "trend": self.trend.to_dict(),
+            "gauges": self.gauges.to_dict(),
+            "fields": fields,
+        }
+
+    @classmethod
+    def from_dict(cls, data: Any) -> "SpatialMargins":
+        """The inverse of `to_dict`, for data that may be damaged."""
+        try:
+            trend, gauges = TrendSurfaces.from_dict(data["trend"]), Gauges.from_dict(data["gauges"])
+            fields = {name: Field.from_dict(own, gauges) for name, own in data["fields"].items()}
+            kriged = {name: list(own["columns"]) for name, own in data["fields"].items()}
+            if not isinstance(data["amounts"], bool) or not {"loc", "scale"} <= set(fields):
+                raise ValueError("amounts or a field is missing")
+            for name, columns in kriged.items():
+                known = range(len(trend.surfaces[name].coefficients))
+                if len([known[k] for k in columns]) != len(fields[name].coefficients):
+                    raise ValueError(f"the field of {name} does not match its formula")
+        except InputError:
+            raise
+        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"The saved spatial margins are damaged ({error!r}). Fit and save the model again."
+            ) from None
+        return cls(trend, fields, kriged, data["amounts"])
+
+
+def _sites(table: Table) -> Floats:
+    return np.column_stack([np.asarray(table[name], dtype=np.float64) for name in ("x", "y")])
