@@ -61,6 +61,8 @@ class Model:
     - `covariates`: values that hold everywhere, such as `{"year": 2050}`. The default is the
       event's own; others carry the event, at its probability, into that year or climate.
     - `uncertainty`: True, or a number of parameter sets to draw from the fit's sampling law.
+      With spatial margins, fields, quantiles and exceedances average over the kriging variance
+      even without it; a return level is that of the kriged parameters.
     - `draws`: the Monte Carlo effort of a conditional map.
     - `chunks`: return a lazy dask array, in this many realizations or pixels a side.
     - `progress`: show a progress bar.
@@ -315,6 +317,7 @@ class Model:
         question = ask(self._components, where, None, seed, covariates, uncertainty, effort)
         axes = {"period": ("period", years, {"long_name": "return period", "units": "year"})}
         if ends is None:
+            question = question if uncertainty else question.at_estimates()
             values, attrs = level_maps(question, 1 / years, None)
         else:
             _warn_of_few_draws(len(question.draws), ends[0])
