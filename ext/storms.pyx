@@ -3,6 +3,9 @@
 A storm has features y: its means over patches, then its values at stations. It equals
 drift + y·basis + spread × residual, where the residual is Gaussian and independent of y. The log
 prior of y is linear·y − y·precision·y / (2 spread²).
+
+Storms move by slice sampling, along a line for y and around an ellipse for the residual. They come
+and go by birth–death Metropolis–Hastings steps.
 """
 
 from libc.math cimport M_PI, cos, fmin, sin, sqrt

@@ -15,17 +15,25 @@ from geoextremes._errors import InputError, warn
 from geoextremes._types import Bools
 from geoextremes.geo.crs import WGS84, parse_crs
 from geoextremes.geo.grid import Grid
+from geoextremes.geo.outlines import across_antimeridian
 from geoextremes.geo.overlap import Footprint
 
-_STATISTICS = {"mean": "mean", "max": "max", "maximum": "max", "min": "min", "minimum": "min"}
+_STATISTICS = {
+    "mean": "mean",
+    "peak": "peak",
+    "max": "max",
+    "maximum": "max",
+    "min": "min",
+    "minimum": "min",
+}
 # A mask's ragged edge may cut this much from a polygon.
 _LEAST_COVERAGE = 0.95
 
 
 class Area:
-    """The condition that the field has a given mean, maximum or minimum over a polygon.
+    """The condition that a polygon has a given peak, mean, maximum or minimum.
 
-    Give it as `given` to a Model's methods. Every field meets the value to rounding error.
+    Give it as `given` to a Model's methods.
 
     Parameters
     ----------
@@ -34,9 +42,11 @@ class Area:
         ``__geo_interface__``. It must lie on the grid.
     value : float
         In the model's units.
-    statistic : {"mean", "max", "min"}
-        A mean weights each pixel by its area inside the polygon. The other two are over all
-        pixels that it overlaps.
+    statistic : {"mean", "peak", "max", "min"}
+        "peak" is the year's peak of the polygon's mean, which one storm brings; the result says
+        how closely it is met. The others are of the field of maxima, and are met to rounding
+        error. Means weight each pixel by its area inside the polygon. The maximum and the minimum
+        are over all pixels that it overlaps.
     crs : optional
         The geometry's CRS. By default its own `crs` attribute; else longitude and latitude if
         the coordinates can be those; else the CRS of the grid.
@@ -50,12 +60,15 @@ class Area:
     def __init__(
         self, geometry: Any, value: float, statistic: str = "mean", *, crs: Any = None
     ) -> None:
-        self.geometry = _polygon(geometry)
         self.value = check_number("value", value)
         self.statistic = _STATISTICS[check_choice("statistic", statistic, _STATISTICS)]
+        parts = _read(geometry)
         crs = getattr(geometry, "crs", None) if crs is None else crs
-        degrees = (np.abs(self.geometry.bounds) <= [360, 90, 360, 90]).all()
+        degrees = not (np.abs(shapely.total_bounds(parts)) > [360, 90, 360, 90]).any()
         self.crs = parse_crs(crs) if crs is not None else WGS84 if degrees else None
+        if self.crs is not None and self.crs.is_geographic:
+            parts = [across_antimeridian(part) for part in parts]
+        self.geometry = _polygon(parts)
 
     def __repr__(self) -> str:
         return f"Area({self.statistic}={self.value:g})"
@@ -75,14 +88,17 @@ def area_weights(area: Area, grid: Grid, valid: Bools) -> sparse.csr_array:
     return weights
 
 
-def _polygon(geometry: Any) -> Any:
+def _read(geometry: Any) -> list[Any]:
     try:
         described = json.loads(geometry) if isinstance(geometry, str) else geometry
-        parts = _parts(getattr(described, "__geo_interface__", described))
+        return _parts(getattr(described, "__geo_interface__", described))
     except (AttributeError, KeyError, TypeError, ValueError, ShapelyError) as error:
         raise InputError(
             f"geometry must be a shapely polygon, GeoJSON, or have a __geo_interface__ ({error})."
         ) from None
+
+
+def _polygon(parts: list[Any]) -> Any:
     for part in parts:
         if not part.is_valid:
             raise InputError(

@@ -1,53 +1,64 @@
-"""The cells of a climate model or reanalysis, and their means."""
+"""The cells of a climate model or reanalysis, and their values."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import shapely
 import xarray as xr
-from scipy import sparse
 
-from geoextremes._checks import as_floats, check_number
-from geoextremes._errors import InputError, listing, warn
-from geoextremes._types import Attrs, Bools, Floats
-from geoextremes.geo.cell_outlines import find_outlines
-from geoextremes.geo.grid import Grid
-from geoextremes.geo.overlap import Footprint
+from geoextremes._checks import as_floats, check_choice, check_number
+from geoextremes._errors import InputError, listing
+from geoextremes._types import Floats
+from geoextremes.geo.cell_outlines import Outlines, find_outlines
 
-MOST_CELLS = 1000
 LEAST_REFERENCE_YEARS = 10
-WHOLE = 0.999
+# The names that files give to the members of an ensemble.
+MEMBER_NAMES = (
+    "member",
+    "member_id",
+    "realization",
+    "number",
+    "ensemble_member",
+    "ensemble",
+    "run",
+)
 
 
 @dataclass(frozen=True, eq=False)
-class PlacedCells:
-    """The cells in use on one grid, in the model's units. `reference` is (years, cells)."""
+class CellContents:
+    """`data` and `reference` end in the dimensions of the outlines, after any year and member."""
 
-    weights: sparse.csr_array
-    coverage: Floats
-    values: Floats
-    reference: Floats | None
-    names: list[str]
-    attrs: Attrs
+    data: xr.DataArray
+    reference: xr.DataArray | None
+    outlines: Outlines
+    min_coverage: float
+    statistic: str
+
+    @property
+    def axes(self) -> dict[str, Any]:
+        """The members and years, where there are several."""
+        return {str(d): self.data[d].values for d in self.data.dims if d not in self.outlines.dims}
 
 
 class Cells:
-    """The condition that the field's mean over each cell is within `error` of the cell's value.
+    """The condition that each cell of a climate model has its value.
 
     Give it as `given` to a Model's methods, alone or in a list with a table of station values.
 
     Parameters
     ----------
     data : DataArray or Dataset
-        One map of cell means, such as one year of `block_maxima`, on a regular, rotated,
+        One map of the cells, such as one year of `block_maxima`, on a regular, rotated,
         projected or curvilinear grid. Cells that are NaN set no condition. Bounds and the grid
         mapping come from the Dataset, or from the file that a DataArray was read from; without
-        bounds, edges lie halfway between centres.
+        bounds, edges lie halfway between centres. For `downscale`, peaks may also vary along
+        `year` and the members of an ensemble.
     error : float, optional
-        A hard bound on each misfit: a share of the value (0.02 by default), but for temperatures
-        a number of the model's degrees (0.2 by default).
+        A share of the value (0.02 by default), but for temperatures a number of the model's
+        degrees (0.2 by default). It is a standard deviation for peaks, and a hard bound for means.
+    statistic : {"mean", "peak"}
+        "peak" is the year's peak of the cell's mean, which is what a climate model's block maximum
+        is. "mean" is the mean of the field of maxima, and suits tens of cells at most.
     variable : str, optional
         The variable of a Dataset that holds several.
     units : str, optional
@@ -55,14 +66,20 @@ class Cells:
     reference : DataArray, optional
         Block maxima of the same cells, by year, in a period like that of the fit. Each value is
         then moved from its probability among these to the same one in the model's law of the
-        cell mean (quantile mapping).
+        statistic (quantile mapping).
     min_coverage : float
-        A cell with less than this share on valid pixels is left out. Other cells that are partly
-        off the grid get a wider error, which allows for the part that is not seen.
+        A cell with less than this share on valid pixels is left out. A peak is that of the whole
+        cell, on the grid or not. A mean gets a wider error for the part that is not seen.
     crs : optional
         The CRS of `y` and `x`, or of `rlat` and `rlon`, where the data name none.
     size : float or (float, float), optional
         Width and height of a cell in the units of its coordinates, in place of any bounds.
+
+    Examples
+    --------
+    >>> axes = {"lat": [46.25, 46.75], "lon": [8.25, 8.75]}
+    >>> Cells(xr.DataArray([[41, 55], [38, 47]], axes, attrs={"units": "mm"}), statistic="peak")
+    <Cells of shape (2, 2) in WGS 84>
     """
 
     def __init__(
@@ -70,6 +87,7 @@ class Cells:
         data: xr.DataArray | xr.Dataset,
         error: float | None = None,
         *,
+        statistic: str = "mean",
         variable: str | None = None,
         units: str | None = None,
         reference: xr.DataArray | None = None,
@@ -78,64 +96,23 @@ class Cells:
         size: float | tuple[float, float] | None = None,
     ) -> None:
         self.error = None if error is None else check_number("error", error, 0)
-        self._min_coverage = check_number("min_coverage", min_coverage, 0, 1, "(]")
+        self.statistic = check_choice("statistic", statistic, ("mean", "peak"))
+        min_coverage = check_number("min_coverage", min_coverage, 0, 1, "(]")
         array = _unpacked(choose_variable(data, variable), units)
         dataset = data if isinstance(data, xr.Dataset) else None
-        self._outlines = find_outlines(array, dataset, crs, check_size(size))
-        self.data = _one_map(array, self._outlines.dims)
-        self._reference = None if reference is None else _years_of(reference, self.data, units)
+        outlines = find_outlines(array, dataset, crs, check_size(size))
+        self.data = _maps(array, outlines.dims, several=statistic == "peak")
+        if reference is not None:
+            reference = _years_of(reference, self.data, outlines.dims, units)
+        self._contents = CellContents(self.data, reference, outlines, min_coverage, statistic)
 
     def __repr__(self) -> str:
-        return f"<Cells of shape {self.data.shape} in {self._outlines.crs.name}>"
+        return f"<Cells of shape {self.data.shape} in {self._contents.outlines.crs.name}>"
 
-    def _place(
-        self, grid: Grid, valid: Bools, convert: Callable[[xr.DataArray], Floats]
-    ) -> PlacedCells:
-        values = convert(self.data).ravel()
-        corners = self._outlines.corners.reshape(-1, 4, 2)
-        footprint = Footprint(grid, valid, self._outlines.crs)
-        near = np.flatnonzero(footprint.near(corners))
-        weights, coverage = footprint.overlap(shapely.make_valid(shapely.polygons(corners[near])))
-        known = np.isfinite(values[near])
-        used = known & (coverage >= min(self._min_coverage, WHOLE))
-        self._check_use(coverage, known, used, weights)
-        attrs: Attrs = {
-            "cells": int(used.sum()),
-            "cells_partly_on_grid": int((coverage[used] < WHOLE).sum()),
-            "cells_left_out": int((~used & (coverage > 1 - WHOLE)).sum()),
-            "cell_bounds": "halfway between centres" if self._outlines.inferred else "given",
-        }
-        if attrs["cells_partly_on_grid"] or (known & ~used & (coverage > 1 - WHOLE)).any():
-            warn(
-                f"{attrs['cells']} cells are used, of which {attrs['cells_partly_on_grid']} lie "
-                f"partly off the grid and get a wider error; {attrs['cells_left_out']} are left "
-                f"out, with no value or under {self._min_coverage:.0%} on the grid."
-            )
-        chosen, reference = near[used], None
-        if self._reference is not None:
-            reference = convert(self._reference).reshape(-1, len(values))[:, chosen]
-        names = [f"({x:.6g}, {y:.6g})" for x, y in corners[chosen].mean(axis=1)]
-        rows = weights[np.flatnonzero(used)]
-        return PlacedCells(rows, coverage[used], values[chosen], reference, names, attrs)
 
-    def _check_use(self, coverage: Floats, known: Bools, used: Bools, weights: Any) -> None:
-        if not coverage.any():
-            raise InputError("No cell overlaps the grid. Check the coordinates and CRS of both.")
-        if not coverage[known].any():
-            raise InputError("Every cell on the grid is NaN. Check the year and the variable.")
-        if not used.any():
-            raise InputError(
-                f"No cell has {self._min_coverage:.0%} of its area on the grid; the most is "
-                f"{coverage[known].max():.1%}. Use a grid that holds whole cells, or lower "
-                "min_coverage."
-            )
-        if used.sum() > MOST_CELLS:
-            raise InputError(
-                f"{used.sum():,} cells lie on the grid; the limit is {MOST_CELLS:,}. Use a smaller "
-                "grid, or average the cells in blocks."
-            )
-        if used.sum() > np.count_nonzero(weights[np.flatnonzero(used)].sum(axis=0)):
-            raise InputError("The cells are smaller than the pixels. Use a finer grid.")
+def contents_of(cells: Cells) -> CellContents:
+    """What Cells are made of, for the layers above."""
+    return cells._contents
 
 
 def choose_variable(data: Any, variable: str | None) -> xr.DataArray:
@@ -184,26 +161,37 @@ def _unpacked(array: xr.DataArray, units: str | None) -> xr.DataArray:
     return array.assign_attrs(units=units.strip())
 
 
-def _one_map(array: xr.DataArray, dims: tuple[Any, ...]) -> xr.DataArray:
-    others = [dim for dim in array.dims if dim not in dims]
-    if many := [dim for dim in others if array.sizes[dim] != 1]:
+def _with_members(array: xr.DataArray) -> xr.DataArray:
+    """A result has realizations of its own, so the members go by one name."""
+    found = [name for name in MEMBER_NAMES if array.sizes.get(name, 0) > 1]
+    return array.rename({found[0]: "member"}) if found and "member" not in array.dims else array
+
+
+def _maps(array: xr.DataArray, dims: tuple[Any, ...], several: bool) -> xr.DataArray:
+    array = _with_members(array) if several else array
+    array = array.squeeze([dim for dim in array.dims if dim not in dims and array.sizes[dim] == 1])
+    leading = [dim for dim in ("year", "member") if several and dim in array.dims]
+    if many := [dim for dim in array.dims if dim not in (*leading, *dims)]:
         raise InputError(
             f"Cells takes one map, but the data also vary along {listing(many)}. Select one, as in "
             "block_maxima(series).sel(year=2050)."
         )
-    return array.squeeze(others).transpose(*dims).compute()
+    return array.transpose(*leading, *dims).compute()
 
 
-def _years_of(reference: Any, data: xr.DataArray, units: str | None) -> xr.DataArray:
-    reference = _unpacked(choose_variable(reference, None), units)
-    axes = {dim: data[dim].values for dim in data.dims if dim in reference.indexes}
+def _years_of(
+    reference: Any, data: xr.DataArray, dims: tuple[Any, ...], units: str | None
+) -> xr.DataArray:
+    reference = _with_members(_unpacked(choose_variable(reference, None), units))
+    axes = {dim: data[dim].values for dim in dims if dim in reference.indexes}
+    leading = [dim for dim in ("year", "member") if dim in reference.dims]
     try:
-        reference = reference.sel(axes).squeeze(set(reference.dims) - set(data.dims) - {"year"})
+        reference = reference.sel(axes).squeeze(set(reference.dims) - {*leading, *dims})
     except (KeyError, ValueError):
         reference = xr.DataArray()
-    if "year" not in reference.dims or reference.size != reference.sizes["year"] * data.size:
+    if "year" not in reference.dims or any(reference.sizes.get(d) != data.sizes[d] for d in dims):
         raise InputError(
             "reference must hold the same cells as the data, and a dimension `year`. Make it with "
             "block_maxima."
         )
-    return reference.transpose("year", *data.dims).compute()
+    return reference.transpose(*leading, *dims).compute()

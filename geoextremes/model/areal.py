@@ -1,19 +1,26 @@
-"""From Areas and Cells in data units to a sampler of unit Fréchet fields."""
+"""From means, maxima and minima over Areas and Cells, in data units, to a sampler of fields."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
-from geoextremes._errors import InputError, listing
+from geoextremes._errors import InputError, listing, warn
 from geoextremes._runtime import stream
 from geoextremes._types import Attrs, Bools, Floats, Progress
 from geoextremes.geo.area import Area, area_weights
-from geoextremes.geo.cells import WHOLE, PlacedCells
+from geoextremes.geo.placed_cells import WHOLE, PlacedCells
 from geoextremes.margins.gev import GEV
 from geoextremes.model.areal_mapping import mapped
-from geoextremes.model.cell_units import cell_error, place_cells
+from geoextremes.model.cell_units import (
+    HIGHEST_LEVEL,
+    LOWEST_LEVEL,
+    cell_error,
+    place_cells,
+    ruled_out,
+)
 from geoextremes.model.draws import ParameterSet
+from geoextremes.model.peaks import takes_peaks
 from geoextremes.model.places import Pixels
 from geoextremes.model.question import Question
 from geoextremes.model.sites import Sites
@@ -29,9 +36,9 @@ from geoextremes.sampling.contracts import FieldSampler
 UNSEEN_REACH = 1.5
 # The half-width, in log z, of the interval in which the storm chain holds an Area.
 _AREA_TOLERANCE = 0.04
-# Beyond these log z a value has a probability under 1e-17, or a return period over 1e9.
-_LOWEST_LEVEL, _HIGHEST_LEVEL = -3.7, 21.0
 _FIELDS_FOR_MAPPING = 2000
+# The chains' cost on two cores for one mean, pixel and field; and their burn-in, in fields.
+_SECONDS_A_UNIT, _BURN_IN = 1.5e-6, 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +84,22 @@ def areal_sampler(
             cells = replace(cells, values=values, attrs=cells.attrs | note)
         rows.append(_cell_rows(cells, *cell_error(condition, units)))
     aggregates = _aggregates(rows, gev)
+    if takes_peaks(process) and not aggregates.signs.any():
+        _tell_of_peaks(len(aggregates.target), len(sites), n)
     sampler = _sampler(process, sites, aggregates, stations, (n, seed, threads), progress)
     attrs = sampler.attrs | _misfits(sampler.fields, aggregates, rows)
     return replace(sampler, attrs=attrs)
+
+
+def _tell_of_peaks(means: int, pixels: int, n: int) -> None:
+    """Before a long run starts. The estimate counts work, so it is the same on every machine."""
+    seconds = _SECONDS_A_UNIT * max(means, 5) * pixels * (n + _BURN_IN)
+    if seconds > 60:
+        warn(
+            f"Conditioning on {means:,} means of {pixels:,} pixels may take {seconds / 60:,.0f} "
+            "minutes or more. If the values are yearly peaks of each area's mean, as a climate "
+            "model's maxima are, statistic='peak' (--statistic peak) is right, and much faster."
+        )
 
 
 def _sampler(
@@ -140,15 +160,10 @@ def _aggregates(rows: list[_Rows], gev: GEV) -> Aggregates:
     margins = gev.loc, gev.signed_scale, gev.shape
     aggregates = Aggregates(*margins, weights, signs, target, error, error == 0)
     levels = aggregates.levels()
-    if (odd := (levels < _LOWEST_LEVEL) | (levels > _HIGHEST_LEVEL)).any():
+    if (odd := (levels < LOWEST_LEVEL) | (levels > HIGHEST_LEVEL)).any():
         names, first = np.concatenate([part.names for part in rows]), odd.argmax()
         usual = (weights @ gev.from_frechet(1 / np.log(2)))[first]
-        raise InputError(
-            f"The model all but rules out the value of {listing(names[odd], 3)}: the first is "
-            f"{target[first]:.4g}, where the median is {usual:.4g}. Check the units, and that the "
-            "values are block maxima; correct a biased climate model with reference= "
-            "(--reference-years)."
-        )
+        raise ruled_out(names[odd], target[first], usual)
     slope = (weights @ np.abs(gev.scale)) * np.exp((weights @ gev.shape) * levels)
     widening = np.where(aggregates.exact, _AREA_TOLERANCE, UNSEEN_REACH * unseen)
     return replace(aggregates, tolerance=error + widening * slope)

@@ -1,4 +1,4 @@
-"""Quantile mapping from a climate model's block maxima to a fitted model's cell means."""
+"""Quantile mapping from a climate model's block maxima to probabilities and to cell means."""
 
 import numpy as np
 from scipy import special
@@ -16,25 +16,40 @@ def mapped(
     values: Floats, reference: Floats, simulated: Floats, minima: bool, names: list[str]
 ) -> Floats:
     """The values, moved from the law of `reference` to that of `simulated`, both (years, cells)."""
-    counts = np.isfinite(reference).sum(axis=0)
-    flat = ~(np.fmax.reduce(reference, initial=-np.inf) > np.fmin.reduce(reference, initial=np.inf))
+    sign = -1 if minima else 1
+    frechet = reference_frechet(reference_law(sign * reference, names), sign * values)
+    return sign * by_l_moments(sign * simulated, pool_shape=False).from_frechet(frechet)
+
+
+def reference_law(reference: Floats, names: list[str]) -> GEV:
+    """The law of each cell's maxima, from some of shape (years, cells)."""
+    check_years(reference, names, "reference")
+    return by_l_moments(reference, pool_shape=True)
+
+
+def check_years(maxima: Floats, names: list[str], period: str) -> None:
+    """Refuse cells to which no law can be fitted."""
+    counts = np.isfinite(maxima).sum(axis=0)
+    flat = ~(np.fmax.reduce(maxima, initial=-np.inf) > np.fmin.reduce(maxima, initial=np.inf))
     if (poor := (counts < LEAST_REFERENCE_YEARS) | flat).any():
         raise InputError(
-            f"Quantile mapping needs {LEAST_REFERENCE_YEARS} reference years that differ, which "
+            f"The law of a cell needs {LEAST_REFERENCE_YEARS} {period} years that differ, which "
             f"the cells at {listing(np.array(names)[poor], 4)} lack. Give a longer period."
         )
-    sign = -1 if minima else 1
-    frechet = _fitted(sign * reference, pool_shape=True).to_frechet(sign * values)
+
+
+def reference_frechet(law: GEV, values: Floats) -> Floats:
+    """The values' places in the reference period, on the unit Fréchet scale."""
+    frechet = law.to_frechet(values)
     if (beyond := (frechet < _LOWEST) | (frechet > _HIGHEST)).any():
         warn(
             f"{beyond.sum()} cells lie far outside the reference period, and are mapped to the "
             "0.001 or 0.9999 quantile."
         )
-    law = _fitted(sign * simulated, pool_shape=False)
-    return sign * law.from_frechet(frechet.clip(_LOWEST, _HIGHEST))
+    return frechet.clip(_LOWEST, _HIGHEST)
 
 
-def _fitted(sample: Floats, pool_shape: bool) -> GEV:
+def by_l_moments(sample: Floats, pool_shape: bool) -> GEV:
     """A GEV law for each column, by L-moments (Hosking, Wallis and Wood 1985).
 
     A few decades say little about one cell's shape, so the cells may share theirs.

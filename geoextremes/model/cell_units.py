@@ -1,22 +1,40 @@
 """A climate model's cells in the units of the fitted model."""
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from geoextremes._errors import InputError, warn
+from geoextremes._errors import InputError, listing, warn
 from geoextremes._types import Bools, Floats
-from geoextremes.geo.cells import Cells, PlacedCells
+from geoextremes.geo.cells import Cells, contents_of
 from geoextremes.geo.grid import Grid
+from geoextremes.geo.placed_cells import Convert, PlacedCells, cells_on_grid
 from geoextremes.series import units as unit_names
 
+# Beyond these log z a value has a probability under 1e-17, or a return period over 1e9.
+LOWEST_LEVEL, HIGHEST_LEVEL = -3.7, 21.0
 _DAY = 86400.0
 
 
 def place_cells(cells: Cells, grid: Grid, valid: Bools, units: str | None) -> PlacedCells:
     """The cells that lie on the grid's valid pixels, with their values in `units`."""
-    return cells._place(grid, valid, partial(_converted, target=units))
+    return cells_on_grid(contents_of(cells), grid, valid, converter(units))
+
+
+def converter(units: str | None) -> Convert:
+    """What turns an array of cells into plain values in `units`."""
+    return partial(_converted, target=units)
+
+
+def ruled_out(names: Iterable[str], value: float, median: float) -> InputError:
+    """The error for values beyond the levels above; the two numbers are those of the first."""
+    return InputError(
+        f"The model all but rules out the value of {listing(names, 3)}: the first is {value:.4g}, "
+        f"where the median is {median:.4g}. Check the units, and that the values are block "
+        "maxima; correct a biased climate model with reference= (--reference-years)."
+    )
 
 
 def cell_error(cells: Cells, units: str | None) -> tuple[float, bool]:

@@ -14,12 +14,18 @@ from geoextremes._types import Attrs, Bools, Floats, Progress
 from geoextremes.io.streaming import cuts
 from geoextremes.model.areal import areal_sampler
 from geoextremes.model.draws import ParameterSet
-from geoextremes.model.event import naming_stations
 from geoextremes.model.lazy import lazy_array
 from geoextremes.model.places import size
 from geoextremes.model.question import Question
 from geoextremes.model.sites import Sites
 from geoextremes.model.targets import warn_of_nodata
+from geoextremes.processes.base import SpatialProcess
+from geoextremes.sampling.areal.peak_fields import (
+    MOST_CONDITIONED_WHOLE,
+    PeakFields,
+    RegionalFields,
+)
+from geoextremes.sampling.areal.thinning import merged
 from geoextremes.sampling.contracts import FieldSampler
 
 MOST_FIELD_SITES = 2**24
@@ -69,11 +75,25 @@ class Ensemble:
         conditions, coordinates = self.question.conditions, self.sites.coordinates
         event = conditions.event
         stations = None if event is None else event.under(drawn.margins)
-        with naming_stations(event):
+        with conditions.naming():
+            if conditions.peaks is not None:
+                return self._given_peaks(drawn, n)
             if conditions.areal:
                 sites = self.usable, self.sites
                 return areal_sampler(self.question, drawn, *sites, n, self.threads, progress)
             return drawn.process.field_sampler(coordinates, n, stations, drawn.seed, self.threads)
+
+    def _given_peaks(self, drawn: ParameterSet, n: int) -> FieldSampler:
+        conditions = self.question.conditions
+        assert conditions.peaks is not None and isinstance(drawn.process, SpatialProcess)
+        peaks, sites = conditions.stations(drawn), drawn.process.place(self.sites.coordinates)
+        if len(peaks) > MOST_CONDITIONED_WHOLE and not self.question.exact:
+            regional = RegionalFields(peaks, sites, n, drawn.seed, self.threads)
+            regional.attrs = conditions.described(regional.attrs, drawn)
+            return regional
+        whole = PeakFields(peaks, sites, n, drawn.seed, self.threads, conditions.peaks.order)
+        whole.attrs = merged(conditions.peaks.attrs(drawn, whole, n), whole.attrs)
+        return whole
 
     def _runs(self) -> list[range]:
         count = len(self.question.draws.sets)

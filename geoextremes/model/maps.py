@@ -14,7 +14,6 @@ from geoextremes._runtime import resolve_threads
 from geoextremes._types import Attrs, Bools, Floats, Progress
 from geoextremes.io.streaming import cuts
 from geoextremes.model.ensemble import fields
-from geoextremes.model.event import naming_stations
 from geoextremes.model.lazy import lazy_array
 from geoextremes.model.mixture import Member, Mixture
 from geoextremes.model.places import Part, Pixels, indices, size
@@ -123,8 +122,8 @@ def _mixture(
     question: Question, draws: int | None, q: Floats | None = None
 ) -> tuple[Mixture, Attrs]:
     """`q` holds the Fréchet quantiles, if those are all that will be asked."""
-    event, count = question.conditions.event, len(question.draws)
-    if event is None:
+    conditions, count = question.conditions, len(question.draws)
+    if not conditions:
         attrs: Attrs = {"method": "GEV distribution, in closed form"}
         if not (question.draws.uncertain or question.seeded):
             attrs["seed"] = "none"
@@ -136,13 +135,12 @@ def _mixture(
     threads = resolve_threads(question.threads)
     laws: list[PointwiseLaw] = []
     shown = question.progress and count > 1
-    with naming_stations(event), progress_bar(shown, count, "parameter draws") as advance:
+    with conditions.naming(), progress_bar(shown, count, "parameter draws") as advance:
         for drawn in question.draws.sets:
-            assert drawn.process is not None
-            stations = event.under(drawn.margins)
-            laws.append(drawn.process.pointwise_law(stations, drawn.seed, threads, draws))
+            laws.append(conditions.pointwise_law(drawn, threads, draws))
             advance(1)
         ready, attrs = map_laws(laws, _plan(question, q), threads)
+    attrs = conditions.described(attrs, question.draws.sets[0])
     pairs = zip(question.draws.sets, ready, strict=True)
     return Mixture([Member(drawn.margins, law) for drawn, law in pairs]), attrs
 
@@ -187,7 +185,7 @@ def evaluate_maps(question: Question, statistic: Statistic, count: int) -> Any:
     maps, lost, kept = np.empty((count, *places.shape)), 0, 0
     side = round(_TILE_SITES ** (1 / len(places.shape)))
     shown = progress_bar(question.progress, size(places), places.noun)
-    with naming_stations(question.conditions.event), shown as advance:
+    with question.conditions.naming(), shown as advance:
         for index in indices(places.shape, side):
             maps[:, *index], without, with_value = mapper.evaluate(places.part(index), advance)
             lost, kept = lost + without, kept + with_value

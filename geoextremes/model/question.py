@@ -8,14 +8,14 @@ import xarray as xr
 
 from geoextremes import __version__
 from geoextremes._checks import check_count
-from geoextremes._errors import ConvergenceWarning, InputError, warn
+from geoextremes._errors import ConvergenceWarning, warn
 from geoextremes._runtime import resolve_seed, resolve_threads
 from geoextremes._types import Attrs, Seed
 from geoextremes.model.components import Components
 from geoextremes.model.conditions import Conditions, Given, resolve_conditions
 from geoextremes.model.draws import ParameterDraws, resolve_draws
 from geoextremes.model.floor import floored
-from geoextremes.model.places import Pixels, Where, as_places
+from geoextremes.model.places import Where, as_places
 from geoextremes.model.targets import Covariates, Targets, check_constants, resolve_targets
 
 # A draw of the parameters that needs sampling runs its own chain; the others are a formula.
@@ -111,9 +111,8 @@ def ask(
     places = as_places(where, model.crs)
     constants = check_constants(covariates, model.margins)
     conditions = resolve_conditions(given, model, constants)
-    if conditions.areal and not isinstance(places, Pixels):
-        raise InputError("An Area or Cells is a condition on pixels. Give a Grid as where.")
     targets = resolve_targets(places, model, constants, conditions.event)
+    conditions = conditions.placed(targets, model)
     own_seed = resolve_seed(seed)
     usual = SAMPLED_DRAWS if sampled or conditions else CLOSED_FORM_DRAWS
     return Question(

@@ -1,4 +1,7 @@
-"""Means, maxima and minima of a field in data units, and the tolerances that they must meet."""
+"""Means, maxima and minima of a field in data units, and the tolerances that they must meet.
+
+Each is ℓ(T(Z)), with T(z) = loc + scale (z^shape − 1) / shape: rising in Z, but not homogeneous.
+"""
 
 from dataclasses import dataclass
 from typing import Any

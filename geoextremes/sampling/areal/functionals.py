@@ -1,4 +1,7 @@
-"""Conditions on one number computed from a whole field, on the unit Fréchet scale."""
+"""Conditions on one number computed from a whole field, on the unit Fréchet scale.
+
+Each is ℓ(Z) = x for a positively homogeneous ℓ, that is ℓ(cZ) = c ℓ(Z).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Fields given many areal conditions and station values, by a Markov chain on the storms."""
+"""Fields given many areal conditions and station values, by a Markov chain on the storms.
+
+The chain of ext/storms.pyx is brought into the tolerances by simulated annealing. Areas are then
+met exactly by Gauss–Newton steps.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""Fields of a Gaussian-driven process, given one condition that they meet exactly."""
+"""Fields of a Gaussian-driven process, given one condition that they meet exactly.
+
+This gives the Metropolis–Hastings sampler of completion.py its fields and its storms.
+"""
 
 import math
 

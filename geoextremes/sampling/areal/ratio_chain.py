@@ -1,4 +1,7 @@
-"""Fields of a max-linear model, given one condition that they meet exactly."""
+"""Fields of a max-linear model, given one condition that they meet exactly.
+
+The sampler is Oesting's independence Metropolis–Hastings on the ratios of the factors.
+"""
 
 from typing import Any
 

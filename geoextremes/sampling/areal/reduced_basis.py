@@ -1,4 +1,7 @@
-"""The arrays that the storm chain works on: patches, their kriging basis and their prior."""
+"""The arrays that the storm chain works on: patches, their kriging basis and their prior.
+
+A storm W with the features y = AW is split by kriging, as W = Cov(W, y) Cov(y)⁻¹ y + a residual.
+"""
 
 import math
 

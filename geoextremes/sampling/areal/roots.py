@@ -1,4 +1,4 @@
-"""Roots of many rising functions at once."""
+"""Roots of many rising functions at once, by Chandrupatla's (1997) method."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,7 @@
-"""Single spectral functions ("storms") of a Gaussian-driven process."""
+"""Single spectral functions ("storms") of a Gaussian-driven process.
+
+Each is drawn normalised to 1 at a site, by the laws in Dombry, Engelke and Oesting (2016).
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""From Markov chains of fields to an ensemble: burn-in, thinning and diagnostics."""
+"""From Markov chains of fields to an ensemble: burn-in, thinning and diagnostics.
+
+The diagnostics are split R-hat and the effective size of ranks (Vehtari et al. 2021).
+"""
 
 import math
 from collections.abc import Callable
@@ -7,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoextremes._checks import check_memory
-from geoextremes._errors import ConvergenceWarning, warn
 from geoextremes._types import Attrs, Floats, Progress
-from geoextremes.sampling.chains import effective_size, rhat
+from geoextremes.sampling.chains import effective_size, rhat, warn_of_poor_mixing
 
 _FIRST_PILOT = 32
 # The pilot's last half spans this many autocorrelation times in each chain, and in all together.
@@ -59,12 +61,7 @@ def run_chains(
     traces = _traces([_watch(state) for state in fields])
     share = min(map(effective_size, traces)) / (kept * chains)
     worst = max(map(rhat, traces))
-    if share < 0.1 or worst > 1.25:
-        warn(
-            f"The chains mix poorly: {n} fields are worth about {share * n:.0f} independent ones, "
-            f"and R-hat is {worst:.2f}. {remedy}",
-            ConvergenceWarning,
-        )
+    warn_of_poor_mixing("areal chains", worst, share * n, n, remedy)
     attrs: Attrs = {"chains": chains, "burn_in": burn_in, "thinning": thinning}
     attrs |= {"effective_size": round(share * n, 1), "rhat": round(worst, 3)}
     return fields.reshape(-1, sites)[-n:], attrs
