@@ -1,12 +1,17 @@
 """`geoextremes downscale`."""
 
 import argparse
+import math
 import re
 import sys
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geoextremes._errors import InputError
 from geoextremes.cli import arguments, inputs, output
+from geoextremes.cli.cell_input import BLOCKS, make_cells, read_cells, yearly_maxima
 from geoextremes.cli.maxima import BLOCK_OPTIONS
 
 if TYPE_CHECKING:
@@ -16,16 +21,15 @@ if TYPE_CHECKING:
     from geoextremes.geo.grid import Grid
     from geoextremes.model.model import Model
 
-HELP = "draw fields or quantile maps, given the cell means of a climate model"
+HELP = "draw fields or quantile maps, given the cells of a climate model"
 _FIELDS, _FIELDS_FOR_MAPS = 100, 400
-# The model settles the other options of block_maxima.
-_BLOCKS = ("start_month", "season", "duration", "day_start", "stamps", "step")
+_YEARS_ON_A_CLUSTER = 32
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_cell_arguments(parser)
     group = parser.add_argument_group("block maxima of the cells (as those of the stations)")
-    for name in _BLOCKS:
+    for name in BLOCKS:
         group.add_argument(f"--{name.replace('_', '-')}", **BLOCK_OPTIONS[name])
     group = parser.add_argument_group("what to draw (by default an ensemble)")
     group.add_argument(
@@ -37,10 +41,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--n",
         "--realizations",
         type=int,
-        help=f"fields a year (default {_FIELDS}, or {_FIELDS_FOR_MAPS} behind quantile maps)",
+        help=f"fields a year (default {_FIELDS}), or the draws behind quantile maps",
     )
     group.add_argument(
         "--quantile", "--quantiles", type=float, nargs="+", metavar="Q", help="write these maps"
+    )
+    group.add_argument(
+        "--return-period",
+        type=float,
+        nargs="+",
+        metavar="YEARS",
+        help="write the return levels of --year's period, and their change from the reference",
+    )
+    group.add_argument(
+        "--confidence", type=float, metavar="P", help="of the return levels' intervals (0.9)"
     )
     arguments.add_shared(parser, points=False)
 
@@ -49,7 +63,13 @@ def _add_cell_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the cells").add_argument
     add("--cells", nargs="+", required=True, metavar="FILE", help="NetCDF series, or one map")
     add("--variable", help="needed if the file holds several")
-    add("--error", type=float, help="bound on each misfit: a share (0.02), or degrees (0.2)")
+    add(
+        "--statistic",
+        choices=("peak", "mean"),
+        help="the values are peaks of each cell's mean (the default for a series or maxima by "
+        "year), or means of the field of maxima (the default for one map)",
+    )
+    add("--error", type=float, help="of each value: a share (0.02), or degrees (0.2)")
     add("--cell-units", metavar="UNITS", help="in place of the file's units")
     add("--cell-crs", metavar="CRS", help="the CRS of the file's x and y, if it names none")
     add("--cell-size", type=float, nargs=2, metavar=("W", "H"), help="in place of the bounds")
@@ -65,30 +85,114 @@ def _add_cell_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from geoextremes._runtime import resolve_seed
-
     output.check(args)
-    if args.chunks or args.scheduler:
-        raise InputError("A Markov chain cannot be cut into chunks. Drop --chunks and --scheduler.")
-    options, seed = arguments.options(args, 0), resolve_seed(args.seed)
+    _check_options(args)
     source = inputs.read_source(args)
     grid: Any = inputs.read_where(args, source)
-    series = _series(args.cells, args.year, grid, args)
+    series, geometry = read_cells(args.cells, args.year, grid, args)
     model = source.fitted(args)
-    yearly = _cells(series, model, grid, args)
-    events = {year: _event(args, source, year) for year in yearly}
-    if args.plot and len(yearly) > 1:
-        raise InputError("--plot draws one year. Choose it with --year.")
-    output.check(args, len(yearly) * (len(args.quantile or []) or args.n or _FIELDS))
-    results = {}
-    for year, cells in yearly.items():
-        given = [cells] if events[year] is None else [cells, events[year]]
-        # A year's result does not depend on which other years are asked for.
-        options["seed"] = seed + (year or 0)
-        results[year] = _downscaled(model, grid, given, args, options)
-        print(_summary(year, results[year].attrs), file=sys.stderr)
-    result = _joined(results).assign_attrs(seed=seed if seed < 2**63 else str(seed))
-    output.write(result, args, inputs.stations_to_draw(model, next(iter(events.values()))))
+    maxima, reference = yearly_maxima(series, args.year, model, args), None
+    if args.reference or args.reference_years:
+        past = read_cells(args.reference or args.cells, args.reference_years, grid, args)[0]
+        reference = yearly_maxima(past, args.reference_years, model, args)
+    if "year" not in maxima.dims and len(args.year or []) > 1:
+        raise InputError("The file holds one map, with no time axis. Give one --year or none.")
+    as_cells = partial(make_cells, geometry, reference, args)
+    if args.return_period:
+        _write_return_levels(model, grid, as_cells(maxima, "peak"), args)
+    else:
+        _write_years(source, model, grid, maxima, as_cells, args)
+
+
+def _check_options(args: argparse.Namespace) -> None:
+    if not args.return_period:
+        if args.confidence is not None:
+            raise InputError("--confidence is that of return levels. Add --return-period.")
+        return
+    if args.quantile or args.given or args.n is not None or args.statistic == "mean":
+        raise InputError("--return-period takes no --quantile, -n, --given or --statistic mean.")
+    if not (args.reference or (args.reference_years and args.year)):
+        raise InputError(
+            "--return-period compares two periods. Name the future with --year, and the past "
+            "with --reference-years or --reference."
+        )
+
+
+def _write_return_levels(
+    model: "Model", grid: "Grid", cells: "Cells", args: argparse.Namespace
+) -> None:
+    from geoextremes.model.projection import future_return_level
+
+    options = arguments.options(args, 512)
+    options = {key: options[key] for key in ("seed", "covariates", "chunks", "progress")}
+    if args.confidence is not None:
+        options["confidence"] = args.confidence
+    levels = future_return_level(model, grid, cells, args.return_period, **options)
+    with output.cluster(args.scheduler):
+        output.write(levels, _changed(args, plot=None))
+        change = levels.sel(climate="change").assign_attrs(long_name="change of the return level")
+        output.write(change, _changed(args, out=None), inputs.stations_to_draw(model, None))
+
+
+def _write_years(
+    source: inputs.Source,
+    model: "Model",
+    grid: "Grid",
+    maxima: "xr.DataArray",
+    as_cells: "Callable[[xr.DataArray, str], Cells]",
+    args: argparse.Namespace,
+) -> None:
+    from geoextremes.geo.cells import contents_of
+    from geoextremes.model import checkpoint
+    from geoextremes.model.downscaling import Job, Running, shared_peaks
+
+    statistic = _statistic(model, maxima, args)
+    years = maxima["year"].values.tolist() if "year" in maxima.dims else args.year or [None]
+    events = {year: _event(args, source, year) for year in years}
+    options = arguments.options(args, _YEARS_ON_A_CLUSTER)
+    seed, chunks, progress = (options.pop(key) for key in ("seed", "chunks", "progress"))
+    n = _FIELDS_FOR_MAPS if args.n is None and args.quantile and statistic == "mean" else args.n
+    job = Job(model, grid, n, args.quantile, options)
+    maps: Mapping[Any, Any]
+    if statistic == "peak":
+        cells = as_cells(maxima, "peak")
+        axes, maps = contents_of(cells).axes, shared_peaks(job, cells, events[years[0]])
+    elif len(years) > 1:
+        axes = {"year": years}
+        maps = {(at,): as_cells(maxima.isel(year=at), "mean") for at in range(len(years))}
+    else:
+        axes, maps = {}, {(): as_cells(maxima, "mean")}
+    if args.plot and axes:
+        raise InputError("--plot draws one year of one run. Choose it with --year.")
+    output.check(
+        args, math.prod(map(len, axes.values())) * len(args.quantile or range(n or _FIELDS))
+    )
+    folder = Path(f"{Path(args.out)}.parts") if axes else None
+    with output.cluster(args.scheduler):
+        result = job.run(axes, maps, events, seed, Running(folder, chunks, progress, _report))
+        if "year" not in axes and years[0] is not None:
+            result.attrs["year"] = years[0]
+        if not axes:
+            _report({"year": years[0] or "Done"}, result.attrs)
+        output.write(result, args, inputs.stations_to_draw(model, events[years[0]]))
+    if folder is not None:
+        checkpoint.discard(folder)
+
+
+def _statistic(model: "Model", maxima: "xr.DataArray", args: argparse.Namespace) -> str:
+    from geoextremes.model.peaks import takes_peaks
+
+    if args.statistic is not None:
+        return args.statistic
+    if "year" not in maxima.dims:
+        statistic, reason = "mean", "The file holds one map"
+    elif not takes_peaks(model.process):
+        statistic, reason = "mean", "This process cannot be conditioned on peaks"
+    else:
+        statistic, reason = "peak", "The file holds a series or maxima by year"
+    meaning = "the year's peak of its mean" if statistic == "peak" else "its mean of the maxima"
+    print(f"{reason}, so a cell's value is {meaning} (--statistic {statistic}).", file=sys.stderr)
+    return statistic
 
 
 def _years(text: str) -> list[int]:
@@ -99,121 +203,22 @@ def _years(text: str) -> list[int]:
     return sorted({year for years in ranges for year in years})
 
 
-def _series(
-    paths: list[str], years: list[int] | None, grid: "Grid", args: argparse.Namespace
-) -> "tuple[xr.DataArray, xr.Dataset]":
-    from geoextremes.io.cell_series import read_series
-
-    array, geometry = read_series(paths, args.variable, grid, years, args.cell_crs, args.cell_size)
-    if not array.size:
-        raise InputError(f"{paths[0]} has no time step in or near the years asked for.")
-    return (array.assign_attrs(units=args.cell_units) if args.cell_units else array), geometry
-
-
-def _maxima(
-    array: "xr.DataArray", years: list[int] | None, model: "Model", args: argparse.Namespace
-) -> "xr.DataArray":
-    """Maxima by year. An array without a series is taken to hold them already."""
-    import warnings
-
-    from geoextremes.model.model import components_of
-    from geoextremes.series import units
-    from geoextremes.series.block_tables import spell_years
-    from geoextremes.series.calendars import time_dimension
-    from geoextremes.series.maxima import block_maxima
-
-    if (time := time_dimension(array)) is not None:
-        stamps = array[time].dt.year.values
-        if len(set(stamps)) == len(stamps):
-            array = array.assign_coords(year=(time, stamps)).swap_dims({time: "year"})
-        else:
-            blocks = {name: value for name in _BLOCKS if (value := getattr(args, name)) is not None}
-            unit = model.units or "none"
-            daily = not args.duration and (units.kind(unit) == "amount" or unit.endswith("/day"))
-            with warnings.catch_warnings():
-                if years is not None:
-                    warnings.filterwarnings("ignore", "Years with under")
-                array = block_maxima(
-                    array, daily=daily, minima=components_of(model).margins.minima, **blocks
-                )
-    if "year" not in array.dims or years is None:
-        return array
-    if absent := sorted(set(years) - set(array["year"].values.tolist())):
-        raise InputError(
-            f"The cells have no complete block in {spell_years(absent)}. Check the years, and name "
-            "the --season that the file covers."
-        )
-    return array.sel(year=years)
-
-
-def _cells(
-    series: "tuple[xr.DataArray, xr.Dataset]",
-    model: "Model",
-    grid: "Grid",
-    args: argparse.Namespace,
-) -> "dict[int | None, Cells]":
-    from geoextremes.geo.cells import Cells
-
-    maxima, reference = _maxima(series[0], args.year, model, args), None
-    if args.reference or args.reference_years:
-        past = _series(args.reference or args.cells, args.reference_years, grid, args)[0]
-        reference = _maxima(past, args.reference_years, model, args)
-    maps: dict[int | None, xr.DataArray]
-    if "year" in maxima.dims:
-        maps = {int(year): maxima.sel(year=year) for year in maxima["year"].values}
-    elif len(args.year or []) > 1:
-        raise InputError("The file holds one map, with no time axis. Give one --year or none.")
-    else:
-        maps = {args.year[0] if args.year else None: maxima}
-    settings = {"min_coverage": args.cell_coverage, "crs": args.cell_crs, "size": args.cell_size}
-    settings |= {"variable": "value", "reference": reference}
-    return {
-        year: Cells(series[1].assign(value=values), args.error, **settings)
-        for year, values in maps.items()
-    }
-
-
 def _event(args: argparse.Namespace, source: inputs.Source, year: int | None) -> Any:
     if args.given is None:
         return None
-    return inputs.read_event(argparse.Namespace(**vars(args) | {"year": year}), source)
+    return inputs.read_event(_changed(args, year=year), source)
 
 
-def _downscaled(
-    model: "Model", grid: "Grid", given: list[Any], args: argparse.Namespace, options: Any
-) -> "xr.DataArray":
-    if args.quantile:
-        draws = _FIELDS_FOR_MAPS if args.n is None else args.n
-        return model.quantile(grid, args.quantile, given, draws=draws, **options)
-    return model.simulate(grid, _FIELDS if args.n is None else args.n, given, **options)
+def _changed(args: argparse.Namespace, **changes: Any) -> argparse.Namespace:
+    return argparse.Namespace(**vars(args) | changes)
 
 
-def _summary(year: int | None, attrs: dict[str, Any]) -> str:
+def _report(labels: Mapping[str, Any], attrs: Mapping[str, Any]) -> None:
     spell = "{:.2%}" if attrs["cell_error_is"] == "relative" else "{:.3g}"
     places = {"cell_misfit": "", "partial_cell_misfit": " in partial cells"}
     misfits = [spell.format(attrs[key]) + place for key, place in places.items() if key in attrs]
-    return (
-        f"{year or 'Done'}: {attrs['cells']} cells, largest misfit {' and '.join(misfits)}, "
-        f"effective size {attrs['effective_size']:.0f}, R-hat {attrs['rhat']:.2f}"
-    )
-
-
-def _joined(results: "dict[int | None, xr.DataArray]") -> "xr.DataArray":
-    """Along `year`. An attribute that differs between years becomes a coordinate."""
-    import numpy as np
-    import xarray as xr
-
-    (year, first), *others = results.items()
-    if not others:
-        return first if year is None else first.assign_attrs(year=year)
-    joined = xr.concat(list(results.values()), "year", combine_attrs="drop_conflicts")
-    coords: dict[str, Any] = {"year": np.array(list(results), np.int32)}
-    for key in sorted({key for result in results.values() for key in result.attrs} - {"seed"}):
-        values = [result.attrs.get(key) for result in results.values()]
-        if any(isinstance(value, str) for value in values):
-            joined.attrs[key] = "; ".join(dict.fromkeys(filter(None, values)))
-        elif len(set(values)) > 1:
-            coords[key] = "year", np.array(values, float)
-            joined.attrs.pop(key, None)
-    joined.encoding = first.encoding
-    return joined.assign_coords(coords)
+    kind = "typical" if attrs.get("statistic") == "peak" else "largest"
+    line = f"{attrs['cells']} cells, {kind} misfit {' and '.join(misfits)}"
+    if "rhat" in attrs:
+        line += f", effective size {attrs['effective_size']:.0f}, R-hat {attrs['rhat']:.2f}"
+    print(f"{', '.join(map(str, labels.values()))}: {line}", file=sys.stderr)

@@ -15,6 +15,14 @@ from geoextremes.geo.grid import Grid
 from geoextremes.geo.overlap import Footprint
 from geoextremes.series.calendars import time_dimension
 
+# Where CMIP and CORDEX files name their member.
+_MEMBER_ATTRS = (
+    "variant_label",
+    "driving_variant_label",
+    "driving_model_ensemble_member",
+    "realization",
+)
+
 
 def read_series(
     paths: Sequence[str],
@@ -26,22 +34,51 @@ def read_series(
 ) -> tuple[xr.DataArray, xr.Dataset]:
     """The variable near the grid, and what describes its cells.
 
-    Files are joined along time. Only the steps that can belong to the blocks of `years` are read.
+    Files are joined along time, and those of an ensemble along `member`. Only the steps that can
+    belong to the blocks of `years` are read.
     """
     parts = [_read(path, variable, grid, years, crs, size) for path in paths]
-    arrays, geometry = [array for array, _ in parts], parts[0][1]
-    if len(arrays) == 1:
-        return arrays[0], geometry
-    axis = time_dimension(arrays[0]) or "year"
+    members: dict[str, list[xr.DataArray]] = {}
+    for (array, _), name in zip(parts, _member_names(paths, parts), strict=True):
+        members.setdefault(name, []).append(array)
     try:
-        if len({array.attrs.get("units") for array in arrays}) > 1:
+        if len({array.attrs.get("units") for array, _ in parts}) > 1:
             raise ValueError("their units differ")
-        joined = xr.concat(arrays, axis, coords="minimal", compat="override", join="exact")
-        return joined.sortby(axis), geometry
+        runs = [_along_time(arrays) for arrays in members.values()]
+        joined = runs[0] if len(runs) == 1 else _along_members(runs, list(members))
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"The files cannot be joined along time ({error}). Give files of one run and grid."
+            f"The files cannot be joined ({error}). Give files of one grid and calendar."
         ) from None
+    return joined, parts[0][1]
+
+
+def _member_names(paths: Sequence[str], parts: list[tuple[xr.DataArray, xr.Dataset]]) -> list[str]:
+    """The members that the files name. Else files of the very same dates are one member each."""
+    stated = [
+        next((str(rest.attrs[key]) for key in _MEMBER_ATTRS if key in rest.attrs), "")
+        for _, rest in parts
+    ]
+    dates = [array.indexes.get(time_dimension(array) or "year") for array, _ in parts]
+    same_dates = all(own is not None and len(own) and own.equals(dates[0]) for own in dates)
+    if same_dates and len(set(stated)) < len(paths):
+        stems = [Path(path).stem for path in paths]
+        return stems if len(set(stems)) == len(stems) else list(paths)
+    return stated
+
+
+def _along_time(arrays: list[xr.DataArray]) -> xr.DataArray:
+    if len(arrays) == 1:
+        return arrays[0]
+    axis = time_dimension(arrays[0]) or "year"
+    return xr.concat(arrays, axis, coords="minimal", compat="override", join="exact").sortby(axis)
+
+
+def _along_members(runs: list[xr.DataArray], names: list[str]) -> xr.DataArray:
+    axis = time_dimension(runs[0]) or "year"
+    xr.align(*runs, join="exact", exclude=[axis])
+    joined = xr.concat(runs, "member", coords="minimal", compat="override", join="outer")
+    return joined.assign_coords(member=names)
 
 
 def _read(

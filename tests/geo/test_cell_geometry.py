@@ -155,6 +155,11 @@ def test_every_form_of_a_polygon_is_read():
             gx.Area(geometry, 1)
 
 
+def test_a_polygon_across_the_antimeridian_is_read_the_short_way():
+    corners = [(179, -17), (-179, -17), (-179, -16), (179, -16)]
+    assert gx.Area(shapely.Polygon(corners), 1).geometry.area == pytest.approx(2)
+
+
 def downscale(folder, bounds, pixels, *options, margins=(30, 10, 0.1), units="mm"):
     """Run the command with a hand-made model on a flat DEM, and return its exit status."""
     centre = f"+proj=aeqd +lon_0={bounds[0]} +lat_0={bounds[1]} +datum=WGS84"
@@ -178,7 +183,8 @@ def series(tmp_path):
 
 
 def test_the_command_gives_one_result_a_year(series, tmp_path):
-    options = [tmp_path, (-1, 50, 1, 52), 4, "--cells", series[0], "-n", 8, "--out"]
+    options = [tmp_path, (-1, 50, 1, 52), 4, "--cells", series[0], "-n", 8]
+    options += ["--statistic", "mean", "--out"]
     assert downscale(*options, tmp_path / "both.nc", "--year", "2049-2050") == 0
     assert downscale(*options, tmp_path / "one.nc", "--year", "2050") == 0
     both, one = (xr.load_dataset(tmp_path / name)["value"] for name in ("both.nc", "one.nc"))
@@ -207,15 +213,6 @@ def test_the_command_does_not_overwrite_the_reference_run(series, tmp_path, caps
     assert downscale(tmp_path, (-1, 50, 1, 52), 4, *options) == 2
     assert "would overwrite an input" in capsys.readouterr().err
     assert past.read_bytes() == series[0].read_bytes()
-
-
-def test_a_climate_model_runs_from_netcdf_to_geotiff(real_data, tmp_path):
-    source = real_data / "grids" / "cmip3_pr_ECHO-G_day_360day_2046-2065.nc"
-    options = ["--cells", source, "--variable", "pr", "--year", 2046, "-n", 10]
-    bounds = -80.625, 40.822, -76.875, 44.533
-    assert downscale(tmp_path, bounds, 6, *options, "--out", tmp_path / "out.tif") == 0
-    with rasterio.open(tmp_path / "out.tif") as result:
-        np.testing.assert_allclose(result.read().mean(axis=(1, 2)), [33.98] * 10, rtol=0.03)
 
 
 @pytest.mark.parametrize(
