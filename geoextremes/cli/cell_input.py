@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from geoextremes.model.model import Model
 
 # The model settles the other options of block_maxima.
-BLOCKS = ("start_month", "season", "duration", "day_start", "stamps", "step")
+BLOCKS = ("start_month", "season", "duration", "day_start", "stamps", "step", "cumulative")
 
 
 def read_cells(

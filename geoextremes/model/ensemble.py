@@ -17,6 +17,7 @@ from geoextremes.model.draws import ParameterSet
 from geoextremes.model.lazy import lazy_array
 from geoextremes.model.places import size
 from geoextremes.model.question import Question
+from geoextremes.model.realized import to_data_units
 from geoextremes.model.sites import Sites
 from geoextremes.model.targets import warn_of_nodata
 from geoextremes.processes.base import SpatialProcess
@@ -59,9 +60,10 @@ class Ensemble:
             sampler = self.first if run.start == 0 else None
             if sampler is None:
                 sampler = self._sampler(drawn, len(run))
-            gev, offset = self.sites.gev(drawn.margins), run.start - span.start
+            convert = to_data_units(self.question, drawn, self.sites)
+            offset = run.start - span.start
             for low, high in self._pieces(start - run.start, stop - run.start, sampler.block):
-                values = gev.from_frechet(sampler.draw(low, high, self.threads, progress))
+                values = convert(sampler.draw(low, high, self.threads, progress), low)
                 values[:, observed] = self.sites.observed[observed]
                 fields[offset + low : offset + high, self.usable] = values
         return fields

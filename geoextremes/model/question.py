@@ -11,9 +11,10 @@ from geoextremes._checks import check_count
 from geoextremes._errors import ConvergenceWarning, warn
 from geoextremes._runtime import resolve_seed, resolve_threads
 from geoextremes._types import Attrs, Seed
+from geoextremes.geo.grid import Grid, with_categories
 from geoextremes.model.components import Components
 from geoextremes.model.conditions import Conditions, Given, resolve_conditions
-from geoextremes.model.draws import ParameterDraws, resolve_draws
+from geoextremes.model.draws import ParameterDraws, estimates, resolve_draws
 from geoextremes.model.floor import floored
 from geoextremes.model.places import Where, as_places
 from geoextremes.model.targets import Covariates, Targets, check_constants, resolve_targets
@@ -63,7 +64,7 @@ class Question:
 
     def at_estimates(self) -> "Question":
         """The same question without parameter uncertainty."""
-        return replace(self, draws=resolve_draws(False, 0, self.model, None, self.seed))
+        return replace(self, draws=estimates(self.model, self.seed))
 
     def label(self, values: Any, axes: Mapping[str, Any], name: str, attrs: Attrs) -> xr.DataArray:
         """`values`, whose leading `axes` come before those of the targets, as a result."""
@@ -108,6 +109,8 @@ def ask(
     """Check a Model's arguments. `sampled` says that even an unconditional answer is drawn."""
     if not model.notes.converged:
         warn(_NOT_CONVERGED, ConvergenceWarning)
+    if isinstance(where, Grid):
+        where = with_categories(where, model.margins.categories)
     places = as_places(where, model.crs)
     constants = check_constants(covariates, model.margins)
     conditions = resolve_conditions(given, model, constants)
