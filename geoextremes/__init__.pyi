@@ -17,8 +17,8 @@ from .io.netcdf import write_zarr as write_zarr
 from .io.points import write_points as write_points
 from .io.sample import sample_path as sample_path
 from .io.stations.read import read_stations as read_stations
+from .model.loading import load as load
 from .model.model import Model as Model
-from .model.model import load as load
 from .processes.families import BrownResnick as BrownResnick
 from .processes.families import ExtremalT as ExtremalT
 from .processes.families import GeometricGaussian as GeometricGaussian

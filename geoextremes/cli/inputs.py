@@ -47,7 +47,7 @@ def read_source(args: argparse.Namespace) -> Source:
     if idle := [name for name, default in defaults.items() if getattr(args, name) != default]:
         options = listing(f"--{name.replace('_', '-')}" for name in idle)
         raise InputError(f"{args.input[0]} is fitted already. Drop {options}, or give the table.")
-    from geoextremes.model.model import load
+    from geoextremes.model.loading import load
 
     return Source(load(args.input[0]), None)
 

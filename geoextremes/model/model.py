@@ -1,6 +1,5 @@
 """A process, GEV margins and a CRS: fields and maps in the units of the data."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -10,14 +9,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pyproj import CRS
 
-from geoextremes._checks import as_floats, check_count, check_number
-from geoextremes._errors import InputError, warn
+from geoextremes._checks import check_count
+from geoextremes._errors import InputError
 from geoextremes._files import PathLike
-from geoextremes._types import Floats, Seed
+from geoextremes._types import Seed
 from geoextremes.geo.crs import projected_crs
 from geoextremes.geo.georeference import is_raster
 from geoextremes.margins.trends import TrendSurfaces
 from geoextremes.model import storage
+from geoextremes.model.arguments import as_asked, in_units, interval, several, warn_of_few_draws
 from geoextremes.model.components import Components
 from geoextremes.model.conditions import Given
 from geoextremes.model.ensemble import fields
@@ -26,11 +26,8 @@ from geoextremes.model.places import Where
 from geoextremes.model.question import Effort, ask
 from geoextremes.model.targets import Covariates
 from geoextremes.processes.protocol import Process
-from geoextremes.series import units as unit_names
 
 Trend: TypeAlias = float | Mapping[str, float]
-
-MOST_MAPS = 1000
 
 
 class Model:
@@ -204,14 +201,14 @@ class Model:
         >>> round(float(model.quantile(grid, 0.5)[0, 0]), 1)
         33.0
         """
-        wanted = _several("q", q, 0, 1)
+        wanted = several("q", q, 0, 1)
         effort = Effort(threads, chunks, progress, exact)
         question = ask(self._components, where, given, seed, covariates, uncertainty, effort)
         tail = wanted if question.model.margins.minima else 1 - wanted
         values, attrs = level_maps(question, tail, draws)
         attrs["long_name"] = f"{question.kind} quantile of block {question.model.extremes}"
         axes = {"quantile": ("quantile", wanted, {"long_name": "probability", "units": "1"})}
-        return _as_asked(question.label(values, axes, "value", attrs), q)
+        return as_asked(question.label(values, axes, "value", attrs), q)
 
     def exceedance(
         self,
@@ -255,11 +252,11 @@ class Model:
         0.632
         """
         by_place = isinstance(level, xr.DataArray) and (is_raster(level) or "point" in level.dims)
-        wanted = None if by_place else _several("level", level, -np.inf, np.inf)
+        wanted = None if by_place else several("level", level, -np.inf, np.inf)
         effort = Effort(threads, chunks, progress, exact)
         question = ask(self._components, where, given, seed, covariates, uncertainty, effort)
         if isinstance(level, xr.DataArray) and by_place:
-            places = question.targets.places.adding(LEVEL, _in_units(level, self.units))
+            places = question.targets.places.adding(LEVEL, in_units(level, self.units))
             question = replace(question, targets=replace(question.targets, places=places))
         values, attrs = tail_maps(question, wanted, draws)
         side = "below" if question.model.margins.minima else "above"
@@ -267,7 +264,7 @@ class Model:
         if wanted is None:
             return question.label(values[0], {}, "probability", attrs)
         axes = {"level": ("level", wanted, {"units": self.units} if self.units else {})}
-        return _as_asked(question.label(values, axes, "probability", attrs), level)
+        return as_asked(question.label(values, axes, "probability", attrs), level)
 
     def return_level(
         self,
@@ -310,8 +307,8 @@ class Model:
         >>> round(float(model.return_level(grid, 100)[0, 0]), 1)
         76.7
         """
-        years = _several("period", period, 1, 1e12)
-        ends = None if confidence is None else _interval("confidence", confidence)
+        years = several("period", period, 1, 1e12)
+        ends = None if confidence is None else interval("confidence", confidence)
         uncertainty = uncertainty or ends is not None
         effort = Effort(None, chunks, progress)
         question = ask(self._components, where, None, seed, covariates, uncertainty, effort)
@@ -320,11 +317,11 @@ class Model:
             question = question if uncertainty else question.at_estimates()
             values, attrs = level_maps(question, 1 / years, None)
         else:
-            _warn_of_few_draws(len(question.draws), ends[0])
+            warn_of_few_draws(len(question.draws), ends[0])
             values, attrs = bound_maps(question, 1 / years, ends)
             axes["quantile"] = ("quantile", ends, {"long_name": "confidence bound", "units": "1"})
         attrs["long_name"] = f"return level of block {question.model.extremes}"
-        return _as_asked(question.label(values, axes, "value", attrs), period)
+        return as_asked(question.label(values, axes, "value", attrs), period)
 
     def anomaly(
         self,
@@ -397,7 +394,7 @@ class Model:
         DataArray
             The width with it over that without; 1 at a given station, where both are a point.
         """
-        ends = _interval("coverage", coverage)
+        ends = interval("coverage", coverage)
         effort = Effort(threads, chunks, progress, exact)
         question = ask(
             self._components, where, given, seed, covariates, uncertainty or True, effort
@@ -426,20 +423,6 @@ class Model:
         return f"<Model: {self._components.description}; CRS {self.crs.name}>"
 
 
-def load(path: PathLike) -> Model:
-    """Read a model that `Model.save` or `geoextremes fit` wrote.
-
-    Parameters
-    ----------
-    path : str or Path
-
-    Returns
-    -------
-    Model
-    """
-    return model_from(storage.read(path))
-
-
 def model_from(components: Components) -> Model:
     """The Model that answers for these components."""
     model = Model.__new__(Model)
@@ -450,39 +433,3 @@ def model_from(components: Components) -> Model:
 def components_of(model: Model) -> Components:
     """What a Model is made of, for the layers above."""
     return model._components
-
-
-def _several(name: str, value: ArrayLike, low: float, high: float) -> Floats:
-    """One number or a list of them, each strictly between `low` and `high`."""
-    values = np.atleast_1d(as_floats(name, value))
-    if values.ndim > 1 or not 1 <= len(values) <= MOST_MAPS:
-        raise InputError(
-            f"{name} must be a number or a list of up to {MOST_MAPS:,}; got shape {values.shape}."
-        )
-    return np.array([check_number(name, float(number), low, high) for number in values])
-
-
-def _in_units(values: xr.DataArray, units: str | None) -> xr.DataArray:
-    stated = values.attrs.get("units")
-    if not (units and stated) or stated == units:
-        return values
-    converted = unit_names.convert(values.to_numpy(), stated, units)
-    return values.copy(data=converted).assign_attrs(units=units)
-
-
-def _interval(name: str, probability: float) -> Floats:
-    inside = check_number(name, probability, 0, 1)
-    return np.array([(1 - inside) / 2, (1 + inside) / 2]).round(15)
-
-
-def _warn_of_few_draws(count: int, tail: float) -> None:
-    if count * tail < 2:
-        warn(
-            f"An interval from {count} draws of the parameters is too narrow. Raise uncertainty "
-            f"to {math.ceil(2 / tail):,} or more."
-        )
-
-
-def _as_asked(result: xr.DataArray, asked: ArrayLike) -> xr.DataArray:
-    """One number gives one map, as in xarray's own `quantile`."""
-    return result if np.ndim(asked) else result[0]
