@@ -17,8 +17,10 @@ from .io.netcdf import write_zarr as write_zarr
 from .io.points import write_points as write_points
 from .io.sample import sample_path as sample_path
 from .io.stations.read import read_stations as read_stations
+from .model.downscaling import downscale as downscale
 from .model.loading import load as load
 from .model.model import Model as Model
+from .model.projection import future_return_level as future_return_level
 from .processes.families import BrownResnick as BrownResnick
 from .processes.families import ExtremalT as ExtremalT
 from .processes.families import GeometricGaussian as GeometricGaussian

@@ -67,7 +67,7 @@ def test_levels_meet_points_by_label():
     levels = model.return_level(PLACES, 100)
     np.testing.assert_allclose(model.exceedance(PLACES, levels[::-1]), 0.01)
     np.testing.assert_allclose(model.exceedance(PLACES[1:], levels), 0.01)
-    with pytest.raises(gx.InputError, match="no single.*x, y, z"):
+    with pytest.raises(gx.InputError, match=r"no single.*x, y, z"):
         model.exceedance(PLACES.assign(station=list("xyz"), lat=47.0), levels)
 
 
