@@ -110,6 +110,7 @@ def _default_grid(args: argparse.Namespace, source: Source) -> "Grid":
     from geoextremes.geo.outlines import read_outline, vertices_in_degrees
     from geoextremes.model.model import components_of
 
+    crs: CRS | str | None
     if source.model is None:
         places, crs = source.table, fitting.projection(args)
     else:

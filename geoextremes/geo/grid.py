@@ -1,7 +1,7 @@
 """The pixels on which maps and fields are made."""
 
 import math
-import os
+import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -240,7 +240,7 @@ class Grid:
         grid = self
         pixels = GeoBox(self.crs, self.transform, self.shape)
         for name, source in layers.items():
-            if isinstance(source, str | os.PathLike) or np.ndim(source) > 0:
+            if not isinstance(source, numbers.Number) and getattr(source, "ndim", None) != 0:
                 layer: Any = layer_on(pixels, name, as_raster(name, source, pixels))
             else:
                 layer = np.broadcast_to(as_floats(f"The layer {name}", source).copy(), self.shape)

@@ -8,9 +8,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from rasterio.enums import Resampling
-from rasterio.io import MemoryFile
-from rasterio.vrt import WarpedVRT
 
 from geoextremes._checks import as_floats, check_memory
 from geoextremes._errors import InputError
@@ -18,6 +15,7 @@ from geoextremes._types import Floats
 from geoextremes.geo.geobox import GeoBox, lattice_in
 from geoextremes.geo.pixel_values import Decoding, decoding
 from geoextremes.geo.rasters import Raster, array_raster, file_raster
+from geoextremes.geo.resampling import coarsening, resample
 
 # Larger layers stay on disk and are read a tile at a time.
 MOST_PIXELS_IN_MEMORY = 2**24
@@ -29,13 +27,13 @@ class Layer:
     """A raster on the pixels of a grid. Two slices read a part of it.
 
     Nodata is taken out before any resampling, so that no code leaks into its neighbours.
-    `coarser` says that each pixel sums up several of the raster's.
+    `ratio` is above 1 where each pixel sums up several of the raster's.
     """
 
     raster: Raster
     decode: Decoding
     pixels: GeoBox
-    coarser: bool
+    ratio: float
     ndim = 2
 
     @property
@@ -65,24 +63,50 @@ class Layer:
     def _same_crs(self) -> bool:
         return self.raster.pixels.crs.equals(self.pixels.crs, ignore_axis_order=True)
 
+    @cached_property
+    def _reach(self) -> tuple[Floats, Floats] | None:
+        """The longitudes and latitudes of a regional, projected raster under a grid in degrees."""
+        if not (self.pixels.crs.is_geographic and self.raster.pixels.crs.is_projected):
+            return None
+        lon, lat = lattice_in(self.raster.pixels, self.pixels.crs, 33)
+        return (lon, lat) if lon.size == 33**2 and np.ptp(lon) < 170 else None
+
+    def _lies_apart(self, target: GeoBox) -> bool:
+        """Far from its area, a projection gives nonsense that may fall on the raster."""
+        if self._reach is None:
+            return False
+        lon, lat = self._reach
+        west, south, east, north = target.turned_to(lon.mean()).bounds
+        room = 0.05 * max(np.ptp(lon), np.ptp(lat))
+        gaps = west - lon.max(), lon.min() - east, south - lat.max(), lat.min() - north
+        return bool(max(gaps) > room)
+
     def _read(self, rows: range, columns: range) -> Floats:
         target = self.pixels.window(rows, columns)
+        if self._lies_apart(target):
+            return np.full(target.shape, np.nan, self.dtype)
+        # A projection is trusted only in windows of a few degrees.
+        width = target.transform.a * target.shape[1]
+        if self._reach is not None and width > 30 and len(columns) > 1:
+            return self._read_halves(rows, columns)
         x, y = lattice_in(target, self.raster.pixels.crs, 17)
         if not x.size:
             return np.full(target.shape, np.nan, self.dtype)
         source = self.raster.pixels.turned_to((x.min() + x.max()) / 2)
         aligned = _aligned_window(source, target) if self._same_crs else None
         window = aligned or _window_around(source, x, y)
-        # GDAL finds its way across 180° only in a window that is clearly on one side of the globe.
+        # Longitudes can be unwrapped only in a window that keeps to one side of the globe.
         wide = source.crs.is_geographic and np.ptp(x) > 170 and not aligned
         if (wide or math.prod(map(len, window)) > _MOST_PIXELS_READ) and max(target.shape) > 1:
             return self._read_halves(rows, columns)
         if not all(window):
             return np.full(target.shape, np.nan, self.dtype)
-        values = self.decode(self._stored(*window))
+        values = self.decode(self._stored(*window)).astype(self.dtype)
         if not aligned:
-            values = self._resampled(values, source.window(*window), target)
-        return values.astype(self.dtype)
+            values = resample(
+                values, source.window(*window), target, self.decode.categorical, self.ratio
+            )
+        return values.astype(self.dtype, copy=False)
 
     def _read_halves(self, rows: range, columns: range) -> Floats:
         if len(rows) > len(columns):
@@ -95,6 +119,10 @@ class Layer:
         """A window that may pass the raster's edges, or go on around the globe."""
         height, width = self.raster.pixels.shape
         period = self.raster.pixels.period
+        if rows.start >= 0 and columns.start >= 0 and rows.stop <= height and columns.stop <= width:
+            return self.raster.stored(
+                slice(rows.start, rows.stop), slice(columns.start, columns.stop)
+            )
         values = np.full((len(rows), len(columns)), np.nan)
         top, bottom = max(rows.start, 0), min(rows.stop, height)
         for shift in (0,) if period is None else (period, -period, 0):
@@ -105,23 +133,10 @@ class Layer:
                 values[down, across] = self.raster.stored(slice(top, bottom), slice(left, right))
         return values
 
-    def _resampled(self, values: Floats, source: GeoBox, target: GeoBox) -> Floats:
-        if self.decode.categorical:
-            method = Resampling.mode if self.coarser else Resampling.nearest
-        else:
-            method = Resampling.average if self.coarser else Resampling.bilinear
-        if method != Resampling.mode:
-            return _warp(values, source, target, method)
-        # GDAL finds the most frequent value in single precision, which would round long codes.
-        codes, numbers = np.unique(values, return_inverse=True)
-        numbered = np.where(np.isnan(values), np.nan, numbers.reshape(values.shape))
-        found = _warp(numbered, source, target, method)
-        return np.where(np.isnan(found), np.nan, codes[np.nan_to_num(found).astype(int)])
-
 
 def layer_on(pixels: GeoBox, name: str, raster: Raster) -> Layer:
     """A raster as the layer `name` of a grid."""
-    return Layer(raster, decoding(name, raster), pixels, _is_coarser(pixels, raster.pixels))
+    return Layer(raster, decoding(name, raster), pixels, coarsening(pixels, raster.pixels))
 
 
 def as_raster(name: str, source: Any, pixels: GeoBox) -> Raster:
@@ -153,18 +168,6 @@ def loaded(layer: Layer) -> Floats | Layer:
     return layer[:, :]
 
 
-def _is_coarser(pixels: GeoBox, source: GeoBox) -> bool:
-    row, column = (size // 2 for size in pixels.shape)
-    x, y = lattice_in(pixels.window(range(row, row + 1), range(column, column + 1)), source.crs, 2)
-    if x.size < 4:
-        return False
-    columns, rows = source.position(x, y)
-    columns, rows = columns - columns[0], rows - rows[0]
-    covered = abs(columns[1] * rows[2] - columns[2] * rows[1])
-    # Between CRSs, pixels of nearly one size are better interpolated.
-    return bool(covered > (1.001 if pixels.crs == source.crs else 2))
-
-
 def _aligned_window(source: GeoBox, target: GeoBox) -> tuple[range, range] | None:
     """The rows and columns of `source` that are the pixels of `target`, if there are such."""
     columns, rows = source.position(*target.lattice(2))
@@ -186,18 +189,3 @@ def _window_around(source: GeoBox, x: Floats, y: Floats) -> tuple[range, range]:
         range(max(down.start, 0), min(down.stop, height)),
         range(max(across.start, -beyond), min(across.stop, width + beyond)),
     )
-
-
-def _warp(values: Floats, source: GeoBox, target: GeoBox, method: Resampling) -> Floats:
-    height, width = source.shape
-    profile = {"height": height, "width": width, "count": 1, "dtype": "float64", "nodata": np.nan}
-    with MemoryFile() as memory:
-        with memory.open(driver="GTiff", transform=source.transform, **profile) as file:
-            file.write(values, 1)
-        # An exact transformation and a fixed kernel make a pixel the same in any tile.
-        view = {"tolerance": 1e-9, "XSCALE": 1, "YSCALE": 1, "resampling": method}
-        view |= {"src_crs": source.crs.to_wkt(), "src_transform": source.transform}
-        view |= {"crs": target.crs.to_wkt(), "transform": target.transform}
-        view |= {"height": target.shape[0], "width": target.shape[1]}
-        with memory.open() as file, WarpedVRT(file, **view) as warped:
-            return np.asarray(warped.read(1))

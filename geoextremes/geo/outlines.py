@@ -72,7 +72,9 @@ def in_crs(geometry: Any, source: CRS, target: CRS, centre: float | None = None)
         corners = shapely.bounds(parts)
         longest = (corners[:, 2:] - corners[:, :2]).max()
         parts = shapely.segmentize(parts, longest / _PIECES_ACROSS)
-        parts = shapely.transform(parts, lambda xy: np.c_[transform(*xy.T, source, target)])
+        parts = shapely.transform(
+            parts, lambda xy: np.c_[transform(xy[:, 0], xy[:, 1], source, target)]
+        )
     if not np.isfinite(shapely.get_coordinates(parts)).all():
         raise InputError(f"The outline cannot be shown in {target.name}. Check its CRS.")
     if target.is_geographic and len(parts):

@@ -35,8 +35,10 @@ class Decoding:
     categorical: bool
 
     def __call__(self, stored: Floats) -> Floats:
-        missing = _is_fill(stored) | _among(stored, self.fills)
-        return np.where(missing, np.nan, stored * self.scale + self.offset)
+        values = stored * self.scale
+        values += self.offset
+        values[_is_fill(stored) | _among(stored, self.fills)] = np.nan
+        return values
 
 
 def decoding(name: str, raster: Raster) -> Decoding:
@@ -57,7 +59,10 @@ def decoding(name: str, raster: Raster) -> Decoding:
 
 
 def _is_fill(values: Floats) -> Bools:
-    return (np.abs(values) > _HUGE) | np.isin(values, _FILLS)
+    fill = (values <= -9999) | (values > 2**30)
+    suspects = values[fill]
+    fill[fill.copy()] = (np.abs(suspects) > _HUGE) | np.isin(suspects, _FILLS)
+    return fill
 
 
 def _among(values: Floats, codes: ArrayLike) -> Bools:

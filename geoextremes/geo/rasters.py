@@ -183,7 +183,9 @@ def _valid_range(data: xr.DataArray) -> tuple[float, float]:
 
 
 def _filled(values: Any) -> Floats:
-    return np.asarray(values.astype(np.float64).filled(np.nan))
+    floats = values.data.astype(np.float64)
+    floats[np.ma.getmaskarray(values)] = np.nan
+    return np.asarray(floats)
 
 
 def _unit_in(tags: Mapping[str, Any]) -> str:
