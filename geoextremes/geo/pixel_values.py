@@ -37,7 +37,11 @@ class Decoding:
     def __call__(self, stored: Floats) -> Floats:
         values = stored * self.scale
         values += self.offset
-        values[_is_fill(stored) | _among(stored, self.fills)] = np.nan
+        values[_is_fill(stored)] = np.nan
+        # Most windows hold no code, as their range shows.
+        low, high = np.fmin.reduce(stored, None), np.fmax.reduce(stored, None)
+        for code in self.fills[(self.fills > low - 1) & (self.fills < high + 1)]:
+            values[_among(stored, [code])] = np.nan
         return values
 
 

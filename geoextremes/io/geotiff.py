@@ -27,10 +27,13 @@ from geoextremes.geo.georeference import north_up
 from geoextremes.geo.rasters import unpacked
 from geoextremes.io.streaming import Index, blocks, cuts
 from geoextremes.io.unrotating import Unrotation, unrotation
+from geoextremes.series.calendars import spell_duration
 
 MOST_BANDS = 65_535
 _PACKING = {"compress": "deflate", "predictor": 3, "bigtiff": "if_safer"}
 _NOT_TAGS = ("grid_mapping", "long_name")
+# A band is named for these also when one value of them is selected.
+_SELECTED = ("duration", "quantile", "period", "level", "realization")
 _VALUES_AT_ONCE = 2**22
 
 
@@ -122,15 +125,15 @@ def check_bands(count: int) -> None:
 
 def band_names(data: xr.DataArray) -> list[str]:
     """A name such as 'quantile=0.5' for each map of an array that ends in y and x."""
-    chosen = [
-        name for name in ("quantile", "period", "level", "realization") if name in data.coords
-    ]
+    chosen = [name for name in _SELECTED if name in data.coords]
     axes = dict.fromkeys([*data.dims[:-2], *(name for name in chosen if data[name].ndim == 0)])
     labels = [[f"{axis}={_text(v)}" for v in np.atleast_1d(data[axis].values)] for axis in axes]
     return [", ".join(parts) or str(data.name or "value") for parts in itertools.product(*labels)]
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, np.timedelta64):
+        return spell_duration(int(value / np.timedelta64(1, "s")))
     return f"{value:.10g}" if isinstance(value, np.floating) else str(value)
 
 

@@ -41,6 +41,17 @@ def test_many_bands_keep_their_order(tmp_path):
         assert (file.descriptions[-1], file.read(3000)[1, 1]) == ("realization=2999", 11999)
 
 
+def test_durations_name_bands_and_survive_netcdf(tmp_path, model, grid):
+    durations = np.array([600, 3600], "timedelta64[s]")
+    levels = model.return_level(grid, 100).expand_dims(duration=durations)
+    gx.write_geotiff(levels, tmp_path / "a.tif")
+    with rasterio.open(tmp_path / "a.tif") as file:
+        assert file.descriptions[1] == "duration=1h, period=100"
+    gx.write_netcdf(levels, tmp_path / "a.nc")
+    back = xr.load_dataarray(tmp_path / "a.nc", decode_timedelta=True)
+    np.testing.assert_array_equal(back.sel(duration="1h"), levels[1])
+
+
 def test_netcdf_variables_are_described_and_axes_monotonic(tmp_path, model, grid, event):
     numbered = event.drop(columns="station").set_axis([5, 2, 9])
     results = [
