@@ -17,6 +17,7 @@ from geoextremes.model.ensemble import fields
 from geoextremes.model.lazy import lazy_array
 from geoextremes.model.mixture import Member, Mixture
 from geoextremes.model.places import Part, Pixels, indices, size
+from geoextremes.model.predictive import TABLE_PROBABILITIES, Predictive
 from geoextremes.model.question import Question
 from geoextremes.model.sites import SiteReader, Sites
 from geoextremes.model.targets import warn_of_nodata
@@ -33,6 +34,7 @@ _MIXTURE_DRAWS, _MEMBER_DRAWS = 1600, 16
 # On fewer pixels a mesh saves too little.
 _LEAST_MESHED = 2**15
 
+Law: TypeAlias = Mixture | Predictive
 Statistic: TypeAlias = Callable[[Sites, int], Floats]
 
 
@@ -71,7 +73,7 @@ def level_maps(question: Question, tail: Floats, draws: int | None) -> tuple[Any
         return _from_fields(
             question, draws, partial(np.quantile, q=q, axis=0, overwrite_input=True)
         )
-    mixture, attrs = _mixture(question, draws, 1 - tail)
+    mixture, attrs = _law(question, draws, 1 - tail)
     statistic = partial(_levels, mixture, tail, bool(question.conditions))
     return evaluate_maps(question, statistic, len(tail)), attrs
 
@@ -81,21 +83,19 @@ def tail_maps(question: Question, levels: Floats | None, draws: int | None) -> t
     sign = -1 if question.model.margins.minima else 1
     if question.conditions.areal:
         return _from_fields(question, draws, partial(_frequencies, question, levels, sign))
-    mixture, attrs = _mixture(question, draws)
+    mixture, attrs = _law(question, draws)
     statistic = partial(_tails, mixture, levels, sign)
     return evaluate_maps(question, statistic, 1 if levels is None else len(levels)), attrs
 
 
 def bound_maps(question: Question, tail: Floats, q: Floats) -> tuple[Any, Attrs]:
     """Quantiles `q` of the levels over the sets of parameters, as (len(tail), len(q), *targets)."""
-    mixture, attrs = _mixture(question, None)
+    mixture, attrs = _law(question, None)
     maps = evaluate_maps(question, partial(_bounds, mixture, tail, q), len(tail) * len(q))
     return maps.reshape(len(tail), len(q), *question.targets.places.shape), attrs
 
 
-def _levels(
-    mixture: Mixture, tail: Floats, conditional: bool, sites: Sites, threads: int
-) -> Floats:
+def _levels(mixture: Law, tail: Floats, conditional: bool, sites: Sites, threads: int) -> Floats:
     values = np.tile(sites.observed, (len(tail), 1))
     unknown = np.isnan(sites.observed) | (not conditional)
     if unknown.any():
@@ -103,9 +103,7 @@ def _levels(
     return values
 
 
-def _tails(
-    mixture: Mixture, levels: Floats | None, sign: int, sites: Sites, threads: int
-) -> Floats:
+def _tails(mixture: Law, levels: Floats | None, sign: int, sites: Sites, threads: int) -> Floats:
     wanted = sites.columns[LEVEL][None] if levels is None else np.tile(levels[:, None], len(sites))
     values = (sign * sites.observed > sign * wanted).astype(float)
     if (unknown := np.isnan(sites.observed)).any():
@@ -113,9 +111,21 @@ def _tails(
     return values
 
 
-def _bounds(mixture: Mixture, tail: Floats, q: Floats, sites: Sites, threads: int) -> Floats:
+def _bounds(mixture: Law, tail: Floats, q: Floats, sites: Sites, threads: int) -> Floats:
+    if isinstance(mixture, Predictive):
+        return mixture.bounds(sites, tail, q, threads).reshape(-1, len(sites))
     bounds = np.quantile(mixture.member_levels(sites, tail, threads), q, axis=0)
     return bounds.swapaxes(0, 1).reshape(-1, len(sites))
+
+
+def _law(question: Question, draws: int | None, q: Floats | None = None) -> tuple[Law, Attrs]:
+    """Kriged margins are averaged over by formula, unless an event needs drawn parameters."""
+    uncertain = question.draws.uncertain
+    if not question.draws.averaged or (uncertain and question.conditions):
+        return _mixture(question, draws, q)
+    plain, attrs = _mixture(question.at_estimates(), draws, TABLE_PROBABILITIES)
+    predictive = Predictive.of(question.model, plain.members[0].law, uncertain)
+    return predictive, predictive.described(attrs)
 
 
 def _mixture(
