@@ -9,6 +9,7 @@ from .fitting.fit import fit as fit
 from .fitting.result import Fit as Fit
 from .fitting.result import compare as compare
 from .geo.area import Area as Area
+from .geo.catchments import Catchments as Catchments
 from .geo.cells import Cells as Cells
 from .geo.grid import Grid as Grid
 from .io.geotiff import write_geotiff as write_geotiff

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 HELP = "map quantiles, exceedance probabilities or return levels"
 _TILE = 512
+_RARITY = "return period of the conditional median"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     kind.add_argument("--return-period", metavar="YEARS", help="return levels", **numbers)
     kind.add_argument(
         "--anomaly", action="store_true", help="conditional less unconditional median"
+    )
+    kind.add_argument(
+        "--rarity", action="store_true", help="return period of the event's conditional median"
     )
     kind.add_argument(
         "--interval-ratio",
@@ -60,6 +64,8 @@ def _check(args: argparse.Namespace) -> None:
         )
     if args.confidence is not None and not args.return_period:
         raise InputError("--confidence applies to return levels. Add --return-period.")
+    if args.rarity and args.year is None and not args.given:
+        raise InputError("--rarity is that of an event. Name one with --year or --given.")
     if args.anomaly and args.uncertainty:
         raise InputError("--anomaly compares two medians of the fitted model. Drop --uncertainty.")
 
@@ -74,6 +80,10 @@ def _maps(
     if args.anomaly:
         del options["uncertainty"]
         return model.anomaly(where, event, **options)
+    if args.rarity:
+        median = model.quantile(where, 0.5, event, **options).drop_vars("quantile")
+        rarity = model.return_period(where, median)
+        return rarity.assign_attrs(median.attrs | {"long_name": _RARITY, "units": "year"})
     if args.interval_ratio:
         return model.interval_ratio(where, event, **options)
     if args.exceedance:

@@ -13,17 +13,20 @@ from geoextremes._checks import check_count
 from geoextremes._errors import InputError
 from geoextremes._files import PathLike
 from geoextremes._types import Seed
+from geoextremes.geo.catchments import Catchments
 from geoextremes.geo.crs import projected_crs
 from geoextremes.geo.georeference import is_raster
 from geoextremes.margins.trends import TrendSurfaces
 from geoextremes.model import storage
+from geoextremes.model.answers import bound_maps, fields, level_maps, tail_maps
 from geoextremes.model.arguments import as_asked, in_units, interval, several, warn_of_few_draws
 from geoextremes.model.components import Components
 from geoextremes.model.conditions import Given
-from geoextremes.model.ensemble import fields
-from geoextremes.model.maps import LEVEL, bound_maps, level_maps, tail_maps
+from geoextremes.model.event_set import event_set
+from geoextremes.model.maps import LEVEL
 from geoextremes.model.places import Where
 from geoextremes.model.question import Effort, ask
+from geoextremes.model.rarity import Values, reduction_factors, return_periods, stated_covariates
 from geoextremes.model.targets import Covariates
 from geoextremes.processes.protocol import Process
 
@@ -51,7 +54,8 @@ class Model:
     The methods share these arguments.
 
     - `where`: a Grid, or a DataFrame of points with `lon` and `lat` (or `x` and `y` in the units
-      of the CRS) and the covariates. Results end in the dimensions (y, x), or (point).
+      of the CRS) and the covariates. Results end in the dimensions (y, x), or (point). For
+      Catchments they end in (catchment), and are those of the yearly peak of the areal mean.
     - `given`: a DataFrame with one event's `value` at each `station`; an Area or Cells; or a
       list of these. Stations of the fit need no coordinates or covariates.
     - `seed`: one seed gives one result for any `threads` and `chunks`. It is kept in the attrs.
@@ -118,8 +122,8 @@ class Model:
 
         Parameters
         ----------
-        where : Grid or DataFrame
-            Pixels, or points with `lon` and `lat` and the covariates.
+        where : Grid, DataFrame or Catchments
+            Pixels, points with `lon` and `lat` and the covariates, or areas.
         n : int
             The number of fields.
         given : DataFrame, Area, Cells or a list of them, optional
@@ -175,8 +179,8 @@ class Model:
 
         Parameters
         ----------
-        where : Grid or DataFrame
-            Pixels, or points with `lon` and `lat` and the covariates.
+        where : Grid, DataFrame or Catchments
+            Pixels, points with `lon` and `lat` and the covariates, or areas.
         q : float or list of float
             Between 0 and 1.
         given : DataFrame, Area, Cells or a list of them, optional
@@ -229,8 +233,8 @@ class Model:
 
         Parameters
         ----------
-        where : Grid or DataFrame
-            Pixels, or points with `lon` and `lat` and the covariates.
+        where : Grid, DataFrame or Catchments
+            Pixels, points with `lon` and `lat` and the covariates, or areas.
         level : float, list of float or DataArray
             One or more numbers, or one map on `where`, such as `return_level(where, 100)`.
         given : DataFrame, Area, Cells or a list of them, optional
@@ -251,7 +255,9 @@ class Model:
         >>> round(float(model.exceedance(grid, 30)[0, 0]), 3)
         0.632
         """
-        by_place = isinstance(level, xr.DataArray) and (is_raster(level) or "point" in level.dims)
+        by_place = isinstance(level, xr.DataArray) and (
+            is_raster(level) or "point" in level.dims or "catchment" in level.dims
+        )
         wanted = None if by_place else several("level", level, -np.inf, np.inf)
         effort = Effort(threads, chunks, progress, exact)
         question = ask(self._components, where, given, seed, covariates, uncertainty, effort)
@@ -285,8 +291,8 @@ class Model:
 
         Parameters
         ----------
-        where : Grid or DataFrame
-            Pixels, or points with `lon` and `lat` and the covariates.
+        where : Grid, DataFrame or Catchments
+            Pixels, points with `lon` and `lat` and the covariates, or areas.
         period : float or list of float
             In years, above 1.
         confidence : float, optional
@@ -323,6 +329,131 @@ class Model:
         attrs["long_name"] = f"return level of block {question.model.extremes}"
         return as_asked(question.label(values, axes, "value", attrs), period)
 
+    def return_period(
+        self,
+        where: Where,
+        values: Values,
+        *,
+        covariates: Covariates = None,
+        uncertainty: bool | int = False,
+        seed: Seed = None,
+    ) -> xr.DataArray:
+        """How many years pass on average between values as extreme: `return_level`'s inverse.
+
+        Parameters
+        ----------
+        where : Grid, DataFrame or Catchments
+            Pixels, points with `lon` and `lat` and the covariates, or areas.
+        values : float, array, Series, DataArray or str
+            One number, a value for each place, a stack of such maps, or the name of a column of
+            the points. NaN stays NaN.
+        covariates, uncertainty, seed
+            See `Model`. A result given as `values` brings its own covariates.
+
+        Returns
+        -------
+        DataArray
+            In years, with the dimensions of `values`. It is infinite past the end of the GEV.
+
+        Examples
+        --------
+        >>> from geoextremes import BrownResnick, Grid
+        >>> model = Model(BrownResnick(30, 1), 30, 8, 0.1, crs=32632)
+        >>> grid = Grid.from_bounds((8.0, 47.0, 8.4, 47.3), 0.1)
+        >>> round(float(model.return_period(grid, 76.7)[0, 0]))
+        100
+        """
+        if covariates is None:
+            covariates = stated_covariates(values, self._components.margins)
+        question = ask(self._components, where, None, seed, covariates, uncertainty)
+        return return_periods(question, values)
+
+    def reduction_factor(
+        self,
+        catchments: Catchments,
+        period: ArrayLike,
+        *,
+        covariates: Covariates = None,
+        seed: Seed = None,
+        progress: bool = False,
+    ) -> xr.DataArray:
+        """A catchment's return level over the mean of the return levels of its points.
+
+        Parameters
+        ----------
+        catchments : Catchments
+        period : float or list of float
+            In years, above 1.
+        covariates, seed, progress
+            See `Model`.
+
+        Returns
+        -------
+        DataArray
+            Along the dimensions `period`, for a list, and `catchment`.
+
+        Examples
+        --------
+        >>> import shapely
+        >>> from geoextremes import BrownResnick, Catchments
+        >>> model = Model(BrownResnick(30, 1), 30, 8, 0.1, crs=32632, units="mm")
+        >>> basin = Catchments(shapely.box(8.0, 47.0, 8.4, 47.3))
+        >>> round(model.reduction_factor(basin, 100).item(), 1)
+        0.9
+        """
+        years = several("period", period, 1, 1e12)
+        effort = Effort(progress=progress)
+        question = ask(self._components, catchments, None, seed, covariates, False, effort)
+        values, attrs = reduction_factors(question, years)
+        axes = {"period": ("period", years, {"long_name": "return period", "units": "year"})}
+        return as_asked(question.label(values, axes, "reduction_factor", attrs), period)
+
+    def storms(
+        self,
+        where: Where,
+        years: int,
+        period: float | None = 10,
+        seed: Seed = None,
+        *,
+        covariates: Covariates = None,
+        threads: int | None = None,
+        chunks: int | None = None,
+        progress: bool = False,
+    ) -> xr.DataArray:
+        """An event set: the single storms of simulated years that pass a return level somewhere.
+
+        Parameters
+        ----------
+        where : Grid, DataFrame or Catchments
+            Pixels, points with `lon` and `lat` and the covariates, or areas.
+        years : int
+            The number of years to simulate.
+        period : float or None
+            Of the level. None or 1 sets no threshold, and keeps every storm that is its year's
+            maximum somewhere.
+        chunks : int, optional
+            Return a lazy array, in chunks of about this many storms, to stream to a file.
+        seed, covariates, threads, progress
+            See `Model`.
+
+        Returns
+        -------
+        DataArray
+            Named `intensity`, along the dimension `storm`, with the coordinates `year`, from 0,
+            and `frequency`, which is 1/years.
+
+        Examples
+        --------
+        >>> from geoextremes import BrownResnick, Grid
+        >>> model = Model(BrownResnick(30, 1), 30, 8, 0.1, crs=32632)
+        >>> grid = Grid.from_bounds((8.0, 47.0, 8.4, 47.3), 0.1)
+        >>> model.storms(grid, 100, seed=1).dims
+        ('storm', 'y', 'x')
+        """
+        effort = Effort(threads, chunks, progress)
+        question = ask(self._components, where, None, seed, covariates, False, effort)
+        return event_set(question, years, period)
+
     def anomaly(
         self,
         where: Where,
@@ -340,8 +471,8 @@ class Model:
 
         Parameters
         ----------
-        where : Grid or DataFrame
-            Pixels, or points with `lon` and `lat` and the covariates.
+        where : Grid, DataFrame or Catchments
+            Pixels, points with `lon` and `lat` and the covariates, or areas.
         given : DataFrame, Area, Cells or a list of them
             What is known of the event.
         seed, covariates, draws, threads, chunks, progress, exact
@@ -380,8 +511,8 @@ class Model:
 
         Parameters
         ----------
-        where : Grid or DataFrame
-            Pixels, or points with `lon` and `lat` and the covariates.
+        where : Grid, DataFrame or Catchments
+            Pixels, points with `lon` and `lat` and the covariates, or areas.
         given : DataFrame, Area, Cells or a list of them, optional
             What is known of the event.
         coverage : float

@@ -13,6 +13,7 @@ from pyproj import CRS
 
 from geoextremes._errors import InputError
 from geoextremes._types import Bools, Floats
+from geoextremes.geo.catchments import Catchments
 from geoextremes.geo.crs import DEGREES, covariate, locate, name_rows, numbers, project
 from geoextremes.geo.georeference import georeferenced
 from geoextremes.geo.grid import Grid, all_layers
@@ -130,7 +131,7 @@ class Points:
         return data.assign_coords({"point": names.to_numpy(), **degrees})
 
 
-Where: TypeAlias = Grid | pd.DataFrame
+Where: TypeAlias = Grid | pd.DataFrame | Catchments
 Places: TypeAlias = Pixels | Points
 Part: TypeAlias = Tile | Rows
 
@@ -141,8 +142,9 @@ def as_places(where: Where, crs: CRS) -> Places:
         return Pixels(where)
     if not isinstance(where, pd.DataFrame):
         raise InputError(
-            f"where must be a Grid or a DataFrame of points; got {type(where).__name__}. See "
-            "Grid.from_raster for a file, and Grid.like for a DataArray."
+            "where must be a Grid or a DataFrame of points, or Catchments; got "
+            f"{type(where).__name__}. See Grid.from_raster for a file, and Grid.like for a "
+            "DataArray."
         )
     if where.empty:
         raise InputError("The table of points has no rows. Give at least one point.")

@@ -11,7 +11,9 @@ from geoextremes._checks import check_count
 from geoextremes._errors import ConvergenceWarning, warn
 from geoextremes._runtime import resolve_seed, resolve_threads
 from geoextremes._types import Attrs, Seed
+from geoextremes.geo.catchments import Catchments
 from geoextremes.geo.grid import Grid, with_categories
+from geoextremes.model.basins import Basins
 from geoextremes.model.components import Components
 from geoextremes.model.conditions import Conditions, Given, resolve_conditions
 from geoextremes.model.draws import ParameterDraws, estimates, resolve_draws
@@ -21,6 +23,8 @@ from geoextremes.model.targets import Covariates, Targets, check_constants, reso
 
 # A draw of the parameters that needs sampling runs its own chain; the others are a formula.
 SAMPLED_DRAWS, CLOSED_FORM_DRAWS = 100, 1000
+# For a catchment's levels each draw needs its own storms.
+CATCHMENT_DRAWS = 200
 _NOT_CONVERGED = (
     "The fit of this model did not converge, so its results cannot be trusted. Fit it again, "
     "and follow the warnings."
@@ -111,13 +115,16 @@ def ask(
         warn(_NOT_CONVERGED, ConvergenceWarning)
     if isinstance(where, Grid):
         where = with_categories(where, model.margins.categories)
-    places = as_places(where, model.crs)
+    basins = Basins(where, model, effort.exact) if isinstance(where, Catchments) else None
+    places = basins or as_places(where, model.crs)
     constants = check_constants(covariates, model.margins)
     conditions = resolve_conditions(given, model, constants)
     targets = resolve_targets(places, model, constants, conditions.event)
     conditions = conditions.placed(targets, model)
     own_seed = resolve_seed(seed)
     usual = SAMPLED_DRAWS if sampled or conditions else CLOSED_FORM_DRAWS
+    if basins and not (sampled or conditions):
+        usual = CATCHMENT_DRAWS
     return Question(
         model,
         targets,
