@@ -2,11 +2,13 @@
 
 from geoextremes._files import PathLike
 from geoextremes.model import storage
+from geoextremes.model.durations.model import DurationModel
+from geoextremes.model.durations.parts import DurationParts
 from geoextremes.model.model import Model, model_from
 
 
-def load(path: PathLike) -> Model:
-    """Read a model that `Model.save` or `geoextremes fit` wrote.
+def load(path: PathLike) -> Model | DurationModel:
+    """Read a model that `save`, `geoextremes fit` or `geoextremes idf` wrote.
 
     Parameters
     ----------
@@ -14,6 +16,8 @@ def load(path: PathLike) -> Model:
 
     Returns
     -------
-    Model
+    Model or DurationModel
+        The kind that was saved.
     """
-    return model_from(storage.read(path))
+    saved = storage.read(path)
+    return DurationModel(saved) if isinstance(saved, DurationParts) else model_from(saved)

@@ -1,0 +1,1 @@
+"""The GEV law along duration, and its fields."""

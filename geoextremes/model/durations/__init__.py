@@ -1,0 +1,1 @@
+"""The model of all durations: its parts, levels and design storms."""
