@@ -11,7 +11,7 @@ from geoextremes.cli.pairs import pairs
 
 def add_shared(parser: argparse.ArgumentParser, points: bool = True) -> None:
     """Where, to which files, how, and from what input. `points` offers --points."""
-    _add_grid(parser, points)
+    add_grid(parser, points)
     output.add_arguments(parser)
     _add_running(parser)
     parser.add_argument(
@@ -33,7 +33,8 @@ def add_threads(parser: Any) -> None:
     parser.add_argument("--threads", type=int, help="by default OMP_NUM_THREADS, or all cores")
 
 
-def _add_grid(parser: argparse.ArgumentParser, points: bool) -> None:
+def add_grid(parser: argparse.ArgumentParser, points: bool) -> None:
+    """Where a result is wanted."""
     group = parser.add_argument_group("where (by default a grid around the stations)")
     group.add_argument("--dem", metavar="FILE", help="raster that gives grid, mask and altitude")
     group.add_argument("--dem-crs", metavar="CRS", help="the DEM's CRS, if its file lacks one")
@@ -85,15 +86,19 @@ def _add_running(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this dask cluster")
 
 
-def options(args: argparse.Namespace, chunks: int) -> dict[str, Any]:
-    """Keywords for a Model's methods. `chunks` is the default on a cluster."""
+def covariates(args: argparse.Namespace) -> dict[str, float]:
+    """Those of --covariate."""
     try:
-        covariates = {name: float(value) for name, value in args.covariate}
+        return {name: float(value) for name, value in args.covariate}
     except ValueError as error:
         raise InputError(f"--covariate needs NAME=NUMBER ({error}).") from None
+
+
+def options(args: argparse.Namespace, chunks: int) -> dict[str, Any]:
+    """Keywords for a Model's methods. `chunks` is the default on a cluster."""
     return {
         "seed": args.seed,
-        "covariates": covariates,
+        "covariates": covariates(args),
         "uncertainty": args.uncertainty,
         "threads": args.threads,
         "chunks": chunks if args.chunks is None and args.scheduler else args.chunks,
