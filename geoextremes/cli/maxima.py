@@ -29,7 +29,10 @@ BLOCK_OPTIONS: dict[str, dict[str, Any]] = {
         "help": "the values are running totals, or are not; by default their shape decides",
     },
 }
-_DURATIONS = {"nargs": "+", "help": "sliding totals, such as 3d, or several: 1h 6h 24h"}
+_DURATIONS: dict[str, Any] = {
+    "nargs": "+",
+    "help": "sliding totals, such as 3d, or several: 1h 6h 24h",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -21,7 +21,7 @@ from geoextremes.series.calendars import (
 )
 from geoextremes.series.codes import Decoder
 from geoextremes.series.options import BlockOptions, report_stamps
-from geoextremes.series.running import HINT, Running, find_running, report_running
+from geoextremes.series.running import HINT, LEVELS, Running, find_running, report_running
 from geoextremes.series.steps import steady_parts
 
 if TYPE_CHECKING:
@@ -151,6 +151,7 @@ def _plan(array: "xr.DataArray", time: str, options: BlockOptions) -> tuple[Ints
     decoder = Decoder.of(array.attrs, array.encoding)
     unit = str(array.attrs.get("units", "")).strip()
     watches = options.cumulative is None and (not unit or units.kind(unit) in (None, "amount"))
+    watches = watches and not LEVELS.search(_labels(array))
     running = None
     if watches or options.cumulative:
         running = _sampled_running(array, time, plain, seconds, decoder, bool(options.cumulative))
@@ -182,15 +183,18 @@ def _sampled_running(
     array: "xr.DataArray", time: str, blocks: Blocks, seconds: Ints, decoder: Decoder, certain: bool
 ) -> Running | None:
     """Judge the first year of a few cells. Without cause, a lazy array is not looked at."""
-    words = ("long_name", "description", "standard_name", "comment", "GRIB_stepType")
-    labels = [array.name, *(array.attrs.get(word) for word in words)]
-    hinted = HINT.search(" ".join(map(str, labels))) is not None
+    hinted = HINT.search(_labels(array)) is not None
     if array.chunks is not None and not (hinted or certain):
         return None
     count = int(np.searchsorted(seconds, seconds[0] + 400 * DAY))
     picks = {dim: _spread(size, array.ndim - 1) for dim, size in array.sizes.items()}
     sample = array.variable.isel(picks | {time: slice(count)}).transpose(..., time).values
     return _find_running(decoder.decode(sample), blocks, seconds[:count], hinted, certain)
+
+
+def _labels(array: "xr.DataArray") -> str:
+    keys = ("long_name", "description", "standard_name", "GRIB_stepType")
+    return " ".join(map(str, [array.name, *map(array.attrs.get, keys)])).replace("_", " ")
 
 
 def _spread(size: int, n_dims: int) -> slice:
@@ -208,7 +212,7 @@ def _clock(blocks: Blocks, seconds: Ints) -> Ints:
     return replace(blocks, shift=0).slots(seconds)
 
 
-def _duration_coordinates(by_duration: list[Blocks]) -> dict[str, Any]:
+def _duration_coordinates(by_duration: list[Blocks]) -> dict[Any, Any]:
     lengths = np.array([[blocks.duration, blocks.unit] for blocks in by_duration], dtype="m8[s]")
     return {
         "duration": lengths[:, 0].astype("m8[ns]"),

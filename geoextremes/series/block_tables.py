@@ -19,6 +19,7 @@ from geoextremes.series.records import Records, Stretch
 from geoextremes.series.spelling import is_auxiliary
 
 _ABOUT_STATION = ("station", "name", "lon", "lat", "x", "y", "altitude")
+_OF_SERIES = ("calendar", "stamps", "accumulated")
 _ABOUT_BLOCK = ("year", "duration", "date", "value", "coverage", "window", "step")
 
 
@@ -40,7 +41,7 @@ def table_maxima(table: pd.DataFrame, options: BlockOptions) -> pd.DataFrame:
     maxima = maxima[_block_columns(options, attrs)]
     extra = [name for name in about if name not in (*_ABOUT_STATION, *maxima)]
     result = pd.concat([about.filter(_ABOUT_STATION), maxima, about[extra]], axis=1)
-    result.attrs = {key: item for key, item in attrs.items() if key not in ("calendar", "stamps")}
+    result.attrs = {key: item for key, item in attrs.items() if key not in _OF_SERIES}
     if options.listed:
         del result.attrs["duration_seconds"]
     write_facts(result)
@@ -71,7 +72,14 @@ def _all_blocks(
     gaps = np.concatenate([np.diff(seconds[rows[: 10**6 // len(ids) + 50]]) for rows in filled])
     unit = table.attrs.get("units")
     usual = options.step or infer_step(gaps[gaps > 0])
-    records = Records(options, months, usual, unit and units.kind(unit), table.attrs.get("stamps"))
+    records = Records(
+        options,
+        months,
+        usual,
+        kind=unit and units.kind(unit),
+        stamps=table.attrs.get("stamps"),
+        accumulated=table.attrs.get("accumulated"),
+    )
     found: list[dict[str, Any]] = []
     used: dict[int | None, Blocks] = {}
     for code, rows in enumerate(filled):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from geoextremes._checks import check_choice, check_count, check_number
 from geoextremes._errors import InputError
+from geoextremes._keywords import suggests_keywords
 from geoextremes.series.block_arrays import array_maxima
 from geoextremes.series.block_tables import table_maxima
 from geoextremes.series.blocks import parse_season
@@ -15,6 +16,7 @@ from geoextremes.series.calendars import parse_length
 from geoextremes.series.options import BlockOptions
 
 
+@suggests_keywords
 def block_maxima(
     series: Any,
     *,

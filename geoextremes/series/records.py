@@ -31,7 +31,8 @@ class Stretch:
 class Records:
     """Divides records into stretches, and gathers what the user should hear of it.
 
-    `usual` is the table's commonest step, and `kind` that of its unit.
+    `usual` is the table's commonest step, and `kind` that of its unit. `accumulated` is true if
+    its heading suggests running totals, and false if it names a level, such as the depth of snow.
     """
 
     options: BlockOptions
@@ -39,6 +40,7 @@ class Records:
     usual: int | None
     kind: str | None
     stamps: str | None
+    accumulated: bool | None
     stations_by_step: dict[int | None, list[str]] = field(default_factory=lambda: defaultdict(list))
     running: dict[str, Running] = field(default_factory=dict)
     logs: list[str] = field(default_factory=list)
@@ -52,7 +54,7 @@ class Records:
             return
         parts = [(slice(None), self.usual)]
         if self.options.step is None:
-            parts = steps.steady_parts(seconds, self.usual)
+            parts = steps.steady_parts(seconds, self.usual, self.options.stamps or self.stamps)
         for rows, step in parts:
             if name not in self.stations_by_step[step][-1:]:
                 self.stations_by_step[step].append(name)
@@ -62,7 +64,7 @@ class Records:
             yield part
 
     def _may_be_log(self) -> bool:
-        if self.options.minima or self.options.average:
+        if self.options.minima or self.options.average or self.accumulated is False:
             return False
         return self.kind == "amount" or (self.kind is None and self.options.takes_totals)
 
@@ -88,11 +90,13 @@ class Records:
 
     def _differenced(self, name: str, part: Stretch) -> Stretch:
         certain = bool(self.options.cumulative)
-        if self.options.cumulative is False or not (certain or self.kind in (None, "amount")):
+        may_add_up = self.kind in (None, "amount") and self.accumulated is not False
+        if self.options.cumulative is False or not (certain or may_add_up):
             return part
         step = part.step or 31 * DAY
         clock = part.seconds // step if part.step else self.months.containing(part.seconds)
-        running = find_running(part.values, clock, step, bool(self.running), certain)
+        hinted = bool(self.accumulated or self.running)
+        running = find_running(part.values, clock, step, hinted, certain)
         if running is None:
             return part
         self.running[name] = running

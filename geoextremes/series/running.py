@@ -14,10 +14,12 @@ from geoextremes.series.calendars import DAY, HOUR, spell_duration
 
 # Agencies also call one step's amount accumulated, so these words only lower the bar.
 HINT = re.compile(r"(?i)cumul|acumul|kumul|accum|running|since|\b(tp|rainn?c|apcp)\b")
+# These rise for months by their nature.
+LEVELS = re.compile(r"(?i)snow (depth|water|amount|thickness)|water level|\b(swe|sd|sn[dw])\b")
 _PERIODS = (DAY, 12 * HOUR, 6 * HOUR, 3 * HOUR, HOUR)
 # A fall to under this share of the level is a reset; a smaller one is noise or evaporation.
 _RESET_SHARE = 0.8
-_STEPS_JUDGED = 20_000
+_DAYS_JUDGED = 1000
 
 
 @dataclass(frozen=True)
@@ -25,12 +27,14 @@ class Running:
     """A running total: reset by the clock every `period` steps, or else at any time.
 
     `phases` are the first steps after a reset; there are two where clocks change for the summer.
+    A counter with a `capacity` rolls over on reaching it.
     """
 
     step: int
     period: int = 0
     phases: tuple[int, ...] = ()
     restarts_at_zero: bool = False
+    capacity: float = 0.0
 
     @property
     def memory(self) -> int:
@@ -39,7 +43,7 @@ class Running:
 
     def stamps(self, day_start: int) -> str:
         """Which end of its step a reading marks. A daily one bears the date of its day."""
-        opens_the_day = any(phase * self.step == day_start * HOUR for phase in self.phases)
+        opens_the_day = [phase * self.step for phase in self.phases] == [day_start * HOUR]
         is_daily_reset = self.period * self.step == DAY
         return "start" if self.step >= DAY or (is_daily_reset and opens_the_day) else "end"
 
@@ -69,7 +73,8 @@ class Running:
         held = _held(totals)
         before = _previous(held)
         resets = held < _RESET_SHARE * before - _tolerance(totals)
-        change = np.where(resets, held * self.restarts_at_zero, held - before)
+        restart = held + self.capacity - before if self.capacity else held * self.restarts_at_zero
+        change = np.where(resets, restart, held - before)
         level = np.nancumsum(change, axis=-1)
         # Only what passes the highest recent level is rain, so that noise does not add up.
         highest = maximum_filter1d(
@@ -86,7 +91,8 @@ def find_running(
     """How a series adds up, or None if it does not. With `certain`, it is known to."""
     if len(clock) < 2:
         return Running(step) if certain else None
-    judged = values[..., :_STEPS_JUDGED], clock[:_STEPS_JUDGED]
+    count = _DAYS_JUDGED * DAY // step
+    judged = values[..., :count], clock[:count]
     if step < DAY and (found := _reset_by_clock(*judged, step, hinted or certain)):
         return found
     # Day by day, the noise of a weighing gauge is small beside the rain.
@@ -96,7 +102,21 @@ def find_running(
     totals = _without_glitches(values)
     tolerance = _tolerance(totals)
     resets = totals < _RESET_SHARE * _previous(totals) - tolerance
+    if capacity := _capacity(totals, resets):
+        return Running(step, restarts_at_zero=True, capacity=capacity)
     return Running(step, restarts_at_zero=bool((resets & (totals <= tolerance)).any()))
+
+
+def _capacity(totals: Floats, resets: Bools) -> float:
+    """The round number at which a counter rolls over, as WRF's buckets do; 0 if there is none."""
+    if resets.sum() < 2 or (top := np.nanmax(totals)) <= 0:
+        return 0.0
+    round_numbers = 10 ** np.floor(np.log10(top)) * np.array([1, 2, 2.5, 5, 10])
+    capacity = float(round_numbers[round_numbers >= top][0])
+    is_reached = top > 0.97 * capacity and np.median(_previous(totals)[resets]) > 0.8 * capacity
+    landings = totals[resets]
+    carries_over = np.median(landings) > 0 and landings.std() > 0.3 * landings.mean()
+    return capacity if is_reached and carries_over else 0.0
 
 
 def report_running(whose: str, running: Running) -> None:
@@ -132,7 +152,7 @@ def _reset_by_clock(values: Floats, clock: Ints, step: int, hinted: bool) -> Run
     return None
 
 
-def _reset_phases(falls: Floats, step: int) -> tuple[int, ...]:
+def _reset_phases(falls: Ints, step: int) -> tuple[int, ...]:
     """The one phase, or the two an hour apart, at which nearly all falls lie."""
     first, second = np.argsort(-falls)[:2].tolist()
     if falls[first] >= 0.95 * falls.sum():

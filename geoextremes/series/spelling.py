@@ -6,7 +6,7 @@ from functools import lru_cache
 
 _AUXILIARY = re.compile(
     r"q|qn|qc|qual.*|kvalitet|.*flags?|attributes|status|cd|code|ind|eor|souid|source|coverage"
-    r"|count|n|ndays|days|years|index|unnamed|id|fid|objectid|no|nr|period|zone"
+    r"|count|n|ndays|days|years|index|unnamed|id|fid|objectid|no|nr|period|zone|offset"
 )
 _MONTHS = (
     *("jan|ene|gen", "feb|fev", "mar|maer|mrt|mrz", "apr|avr|abr", "may|mai|mei|mag|maj"),

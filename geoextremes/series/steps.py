@@ -13,7 +13,9 @@ _STEADY_SECONDS = 2 * DAY
 LONGEST_DRY_SPELL = 90 * DAY
 
 
-def steady_parts(seconds: Ints, usual: int | None) -> list[tuple[slice, int | None]]:
+def steady_parts(
+    seconds: Ints, usual: int | None, stamps: str | None = None
+) -> list[tuple[slice, int | None]]:
     """The stretches of a record that each have one step, which is mostly the `usual` one."""
     gaps = np.diff(seconds)
     whole = slice(0, len(seconds))
@@ -25,19 +27,21 @@ def steady_parts(seconds: Ints, usual: int | None) -> list[tuple[slice, int | No
     firsts = np.flatnonzero(np.diff(gaps, prepend=-1))
     counts = np.diff(firsts, append=len(gaps))
     lengths = gaps[firsts]
-    steady = (counts >= _STEADY_GAPS) & (counts * lengths >= _STEADY_SECONDS) & (lengths <= DAY)
+    lasts = (counts * lengths >= _STEADY_SECONDS) | (counts >= 10 * _STEADY_GAPS)
+    steady = (counts >= _STEADY_GAPS) & lasts & (lengths <= DAY)
     if not steady.any():
         return [(whole, infer_step(gaps[gaps > 0]))]
     firsts, counts, lengths = firsts[steady], counts[steady], lengths[steady]
     parts: list[tuple[slice, int | None]] = []
     start = 0
     for run in np.flatnonzero(np.diff(lengths)):
-        # Rows between two steady runs go with the finer, in whose steps they cannot crowd.
         gets_finer = lengths[run + 1] < lengths[run]
-        stop = firsts[run] + counts[run] + 1 if gets_finer else firsts[run + 1] + 1
-        if gets_finer:
-            closer = gaps[stop - 1 : firsts[run + 1] + 1] < lengths[run]
-            stop += closer.argmax() - 1
+        # The finer part reaches as far as rows lie closer than the coarser step.
+        between = np.arange(firsts[run] + counts[run] - 1, firsts[run + 1] + 1)
+        close = between[gaps[between] < max(lengths[run], lengths[run + 1])]
+        border = close[0] if gets_finer else close[-1] + 1
+        # If nothing says which step the row there covers, the longer cannot inflate a maximum.
+        stop = border + (stamps == "end" if stamps else gets_finer)
         parts.append((slice(start, stop), int(lengths[run])))
         start = stop
     return [*parts, (slice(start, len(seconds)), int(lengths[-1]))]
@@ -75,7 +79,7 @@ def gathered(seconds: Ints, amounts: Floats, step: int, at_end: bool) -> tuple[I
     """A log as a series of even steps, in which those without a row are dry."""
     slots = -(-seconds // step) if at_end else seconds // step
     check_memory(80 * int(slots[-1] - slots[0]), "A log in even steps", "Give a longer step.")
-    totals = np.bincount(slots - slots[0], amounts)
+    totals = np.bincount(slots - slots[0], amounts).astype(np.float64, copy=False)
     for last in np.flatnonzero(np.diff(seconds) > LONGEST_DRY_SPELL):
         totals[slots[last] - slots[0] + 1 : slots[last + 1] - slots[0]] = np.nan
     return np.arange(slots[0], slots[-1] + 1) * step, totals

@@ -1,5 +1,7 @@
 """Agencies' own files against values checked by other means."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -205,3 +207,42 @@ def test_model_with_360_days(real_data):
         maxima = gx.block_maxima(data.pr, daily=True, min_coverage=1)
     assert maxima.sizes["year"] == 20 and maxima.units == "mm"
     assert maxima.sel(year=2046)[0, 0] == approx(33.98, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("noaa_cdo_multi", {"value": "TMAX"}),
+        ("noaa_cdo_helsinki", {"value": "PRCP", "units": "in"}),
+        ("noaa_cdo_houston", {"units": "in"}),
+        ("ecad_RR", {}),
+        ("dwd_produkt", {}),
+        ("meteoswiss_ogd-smn_int", {"value": "rre150h0"}),
+        ("knmi", {}),
+        ("meteofrance", {"value": "RR"}),
+        ("eccc_ahccd_1950", {"value": "pr"}),
+        ("atlas14_dur01d", {}),
+        ("atlas14_dur01h", {}),
+        ("canada_durations", {"units": "mm"}),
+        ("colorado_daily", {}),
+        ("trentino_daily", {}),
+        ("rainfall_maxima", {}),
+    ],
+)
+def test_no_detector_fires_on_clean_stations(read, name, options):
+    warnings.simplefilter("error", gx.GeoExtremesWarning)
+    warnings.filterwarnings("ignore", ".*(years were dropped|one place|no value in any block)")
+    table = read(name, **options)
+    assert "left out" not in table.attrs["reading"]
+    if "time" in table:
+        assert gx.block_maxima(table, min_coverage=0).value.max() == table.value.max()
+
+
+@pytest.mark.parametrize(
+    ("name", "variable"),
+    [("cordex_pr", "pr"), ("cmip3", "pr"), ("cmip5", "tasmax"), ("era5", "tp"), ("eobs", "rr")],
+)
+def test_no_detector_fires_on_clean_grids(real_data, name, variable):
+    warnings.simplefilter("error", gx.GeoExtremesWarning)
+    with xr.open_dataset(next(real_data.glob(f"grids/{name}*"))) as data:
+        assert gx.block_maxima(data[variable], min_coverage=0).max() == data[variable].max()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geoextremes._errors import InputError, listing, option, warn
-from geoextremes._types import Floats
+from geoextremes._types import Floats, Ints
 from geoextremes.io.stations import rows, stated
 from geoextremes.io.stations.numbers import (
     distinct,
@@ -74,7 +74,8 @@ def _columns_about(sheet: Sheet, roles: Roles, options: ReadOptions) -> dict[str
 
 
 def _in_metres(heights: Floats, sheet: Sheet, name: str) -> Floats:
-    codes, texts = np.intp(0), [stated.unit_of(sheet, name) or ""]
+    codes: Ints = np.zeros(1, np.intp)
+    texts = [stated.unit_of(sheet, name) or ""]
     if column := stated.unit_column(sheet, name):
         codes, texts = distinct(sheet.cells[column])
     found = [units.recognise(text) for text in texts]

@@ -87,7 +87,7 @@ def times(sheet: Sheet, roles: Roles, options: ReadOptions, headings: Headings) 
         month, day = (_part(sheet, roles, role) for role in ("month", "day"))
         return dates.from_parts(keys + 0 * month, month, day)
     if headings.part == "month":
-        day = _part(sheet, roles, "day") if "day" in roles else 1
+        day = _part(sheet, roles, "day") if "day" in roles else np.ones(1)
         year = _years(sheet, roles) - _in_year_before(sheet, roles, keys)
         return dates.from_parts(year, keys + 0 * year, day)
     starts = _row_dates(sheet, roles, options, headings.part == "day")

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from geoextremes._errors import InputError, option, warn
 from geoextremes._types import Floats, Ints
+from geoextremes.io.stations.clocks import bare_clock, clock_seconds
 from geoextremes.io.stations.numbers import MISSING, distinct
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.sheet import Sheet
@@ -22,7 +23,6 @@ from geoextremes.series.spelling import month_of
 
 Times = NDArray[np.datetime64]
 NO_TIME = np.datetime64("NaT", "s")
-_CLOCK = re.compile(r"(?i)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)?")
 _STAMP = re.compile(
     r"(?i)(?P<date>.+?)(?:[T ,_]+(?P<clock>\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?)"
     r" ?(?P<word>[A-Z]{1,4})?(?P<zone>[-+]\d\d(?::?\d\d)?)?)?"
@@ -164,7 +164,7 @@ def _stamp(text: str, day_first: bool) -> tuple[float, float] | None:
     else:
         return None
     try:
-        seconds = (dt.date(*date).toordinal() - _EPOCH) * 86400 + _clock(clock or "0:00")
+        seconds = (dt.date(*date).toordinal() - _EPOCH) * 86400 + clock_seconds(clock or "0:00")
     except (TypeError, ValueError):
         return None
     if np.isnan(seconds) or (packed and not 1600 < date[0] < 2400):
@@ -197,38 +197,13 @@ def _date(text: str, day_first: bool) -> tuple[int | None, ...] | None:
     return None
 
 
-def looks_like_clock(text: str) -> bool:
-    """Whether a text is a time of day, and not a bare number."""
-    return not re.fullmatch(r"[\d.]+", text) and not np.isnan(_clock(_bare_clock(text)))
-
-
-def _bare_clock(text: str) -> str:
-    """07:00 from '07:00 UTC', '07h00', '07:00-08:00' or '7 AM'."""
-    text = re.sub(r"(?i)(?<=\d) ?(Z|UTC|GMT|TU|LST|LT|MEZ|CET|Uhr|hrs?|hs?)$|\.0$", "", text)
-    text = re.sub(r"(?i)^(\d\d?)[h.](\d\d)$", r"\1:\2", text)
-    text = re.sub(r"(?i)^(\d\d?) ?([ap]m)$", r"\1:00\2", text)
-    return re.sub(r"^(\d\d?:\d\d) ?[-–] ?\d\d?:\d\d$", r"\1", text)
-
-
-def _clock(text: str) -> float:
-    """Seconds since midnight, from 7, 07:30, 0730 or 7:30 PM."""
-    if re.fullmatch(r"\d{1,4}", text):
-        text = f"{text}:00" if len(text) < 3 else f"{text[:-2]}:{text[-2:]}"
-    if not (match := _CLOCK.fullmatch(text)):
-        return np.nan
-    hour, minute, second = (int(part or 0) for part in match.groups()[:3])
-    if match[4]:
-        hour = hour % 12 + 12 * (match[4].lower() == "pm")
-    return hour * 3600 + minute * 60 + second if hour <= 24 and max(minute, second) < 60 else np.nan
-
-
 def time_of_day(sheet: Sheet, roles: dict[str, str]) -> Any:
     """The time since midnight in the hour and minute columns."""
     codes, texts = distinct(sheet.cells[roles["hour"]])
-    texts = list(map(_bare_clock, texts))
+    texts = list(map(bare_clock, texts))
     if any(text.isdigit() and len(text) > 2 for text in texts):
         texts = [text.zfill(4) if text.isdigit() else text for text in texts]
-    seconds = np.array([_clock(text or "0") for text in texts])[codes]
+    seconds = np.array([clock_seconds(text or "0") for text in texts])[codes]
     if np.fmax.reduce(seconds) == 86400 and np.fmin.reduce(seconds) > 0:
         sheet.attrs["stamps"] = "end"
     if "minute" in roles:

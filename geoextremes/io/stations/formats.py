@@ -71,7 +71,7 @@ def _from_frame(frame: pd.DataFrame, options: ReadOptions) -> Sheet:
         raise InputError("it has no rows.")
     cells = frame.copy()
     cells.columns, cells.attrs = pd.Index(distinct_names(dict(enumerate(names)))), {}
-    kept = ("units", "crs", "minima", "calendar", "stamps")
+    kept = ("units", "crs", "minima", "calendar", "stamps", "accumulated")
     attrs = {key: frame.attrs[key] for key in kept if key in frame.attrs}
     return Sheet(cells, row_word="row", attrs=attrs)
 

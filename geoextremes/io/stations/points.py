@@ -36,7 +36,7 @@ def from_vectors(origin: Any, options: ReadOptions) -> pd.DataFrame:
 
 def from_geojson(collection: dict[str, Any]) -> list[dict[str, Any]]:
     """A record for each feature. Older files, and those from QGIS, may name a CRS."""
-    features = collection.get("features", [collection] if "geometry" in collection else None)
+    features = [collection] if "geometry" in collection else collection["features"]
     x, y = np.array([_position(feature.get("geometry")) for feature in features]).reshape(-1, 2).T
     placed = np.isfinite(x)
     names = ("lon", "lat")

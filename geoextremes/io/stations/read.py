@@ -1,27 +1,24 @@
 """Station tables from the files that agencies publish and people save."""
 
-import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from geoextremes._checks import check_choice, check_count, check_memory
-from geoextremes._errors import InputError, listing, option
+from geoextremes._checks import check_choice, check_count
+from geoextremes._errors import InputError, listing
+from geoextremes._keywords import suggests_keywords
 from geoextremes.geo.crs import parse_crs
 from geoextremes.io.stations import checks, places
-from geoextremes.io.stations.archives import Member, gather
+from geoextremes.io.stations.archives import gather
 from geoextremes.io.stations.duration_columns import as_depths
-from geoextremes.io.stations.formats import open_sheet
-from geoextremes.io.stations.locations import read_locations, shares_stations
-from geoextremes.io.stations.numbers import as_text, labels
+from geoextremes.io.stations.joining import read_files, read_lists
+from geoextremes.io.stations.locations import shares_stations
+from geoextremes.io.stations.numbers import as_text
 from geoextremes.io.stations.options import ReadOptions
-from geoextremes.io.stations.source import SPLIT_IT, expand
-from geoextremes.io.stations.tidy import tidy
-from geoextremes.series.facts import has_durations, in_one_unit, write_facts
+from geoextremes.series.facts import write_facts
 from geoextremes.series.plausible import report_implausible
-from geoextremes.series.units import convert, customary, kind, normalise
+from geoextremes.series.units import normalise
 
 _ORDER = (
     "station",
@@ -38,9 +35,9 @@ _ORDER = (
     "value",
 )
 _SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " "}
-_FILES_DESCRIBED = 5
 
 
+@suggests_keywords
 def read_stations(
     path: Any,
     crs: Any = None,
@@ -161,11 +158,11 @@ def read_stations(
     listed = None
     if locations is not None:
         asked = ReadOptions(_given(placing | {"station": station}), decimal=decimal, crs=crs)
-        listed = _read_locations(locations, asked, notes)
+        listed = read_lists(locations, asked, notes)
     files = gather(path)
-    table = _read_files(files.data, options, listed, to_units, notes)
+    table = read_files(files.data, options, listed, to_units, notes)
     if listed is None and files.places and {"lon", "x"}.isdisjoint(table):
-        listed = _read_locations(files.places, ReadOptions(crs=crs), notes)
+        listed = read_lists(files.places, ReadOptions(crs=crs), notes)
         listed = listed if shares_stations(table, listed) else None
     if files.skipped:
         notes.append(f"Not read: {listing(file.name for file in files.skipped)}.")
@@ -181,7 +178,7 @@ def read_stations(
 def read_points(path: Any, crs: Any = None) -> pd.DataFrame:
     """Read places that have no values: the coordinates of each row, and its other columns."""
     notes: list[str] = []
-    points = _read_locations(path, ReadOptions(crs=crs), notes, need_ids=False)
+    points = read_lists(path, ReadOptions(crs=crs), notes, need_ids=False)
     if "x" in points and (crs := points.attrs.get("crs") if crs is None else crs) is not None:
         points = places.with_degrees(points.set_index("station"), crs).reset_index()
         points.attrs["crs"] = parse_crs(crs).to_string()
@@ -199,105 +196,6 @@ def _check_separator(separator: str | None) -> str | None:
     if separator is not None and (len(separator.encode()) != 1 or separator in '"\r\n'):
         raise InputError(f"separator must be one character, 'tab' or 'space'; got {separator!r}.")
     return separator
-
-
-def _name(origin: Any) -> str:
-    return str(origin) if isinstance(origin, os.PathLike | Member) else "the table"
-
-
-@contextmanager
-def _blaming(origin: Any) -> Iterator[None]:
-    """Put the file's name before an error about its content."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"Cannot read {_name(origin)}: {error}") from None
-
-
-def _read_locations(
-    locations: Any, options: ReadOptions, notes: list[str], need_ids: bool = True
-) -> pd.DataFrame:
-    parts = []
-    for origin in expand(locations):
-        with _blaming(origin):
-            sheet = open_sheet(origin, options)
-            parts.append(read_locations(sheet, options, need_ids))
-        notes.append(f"{_name(origin)}: {'; '.join(sheet.notes)}.")
-    return _joined(parts)
-
-
-def _read_files(
-    origins: list[Any],
-    options: ReadOptions,
-    listed: pd.DataFrame | None,
-    to_units: str | None,
-    notes: list[str],
-) -> pd.DataFrame:
-    known = set() if listed is None else set(listed["station"].cat.categories)
-    parts: list[pd.DataFrame] = []
-    for origin in origins:
-        with _blaming(origin):
-            sheet = open_sheet(origin, options)
-            part = tidy(sheet, options, known)
-            to_units = _convert(part, to_units, sheet.notes)
-            if parts:
-                _check_alike(part, parts[0], _name(origins[0]))
-        parts.append(part)
-        if len(parts) <= _FILES_DESCRIBED:
-            notes.append(f"{_name(origin)}: {'; '.join(sheet.notes)}.")
-    if len(parts) > _FILES_DESCRIBED:
-        notes.append(f"{len(parts) - _FILES_DESCRIBED} more files.")
-    table = _joined(parts)
-    if not table["value"].count():
-        raise InputError(
-            f"There are no values in {listing(map(_name, origins), 3)}: every one is missing. "
-            f"Check the column, or choose another with {option('value')}."
-        )
-    return table
-
-
-def _convert(table: pd.DataFrame, target: str | None, notes: list[str]) -> str | None:
-    """Bring a file's values to the unit of the result, which the first file sets by default."""
-    unit = table.attrs.get("units")
-    if unit is None:
-        if target is not None:
-            raise InputError(
-                f"it states no unit to convert to {target!r} from. Give its {option('units')}."
-            )
-        return None
-    target = customary(unit) if target is None else normalise(target)
-    if target != unit:
-        if has_durations(table) and kind(unit) != kind(target):
-            table["value"] = in_one_unit(table, pd.Series(unit, table.index), target)
-        else:
-            table["value"] = convert(table["value"].to_numpy(), unit, target)
-        table.attrs["units"] = target
-        notes.append(f"converted to {target}")
-    return target
-
-
-def _check_alike(part: pd.DataFrame, first: pd.DataFrame, name: str) -> None:
-    if ("time" in part, "year" in part) != ("time" in first, "year" in first):
-        raise InputError(f"it and {name} are not both series, or both maxima. Read them apart.")
-    if has_durations(part) != has_durations(first):
-        raise InputError(f"only one of it and {name} states its duration. Read them apart.")
-    for key in ("units", "crs", "minima", "calendar"):
-        if part.attrs.get(key) != first.attrs.get(key):
-            raise InputError(
-                f"its {key} ({part.attrs.get(key, 'not stated')}) and that of {name} "
-                f"({first.attrs.get(key, 'not stated')}) differ. Read them apart."
-            )
-
-
-def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    if len(parts) == 1:
-        return parts[0]
-    check_memory(sum(16 * part.size for part in parts), f"Joining {len(parts)} files", SPLIT_IT)
-    table = pd.concat(parts, ignore_index=True)
-    for name in {"station", "name"} & set(table):
-        table[name] = labels(table[name])
-    table.attrs = parts[0].attrs
-    return table
 
 
 def _summary(table: pd.DataFrame) -> str:

@@ -84,7 +84,7 @@ def _units(sheet: Sheet, chosen: Headings, name: str) -> dict[str, Any]:
     known = set(filter(None, found))
     if len(known) == 1:
         sheet.units[name] = known.pop()
-    return {"units": pd.Categorical(np.tile(found, len(sheet.cells)))} if len(known) > 1 else {}
+    return {"units": pd.Categorical(found * len(sheet.cells))} if len(known) > 1 else {}
 
 
 def _flags(sheet: Sheet, groups: list[Headings], chosen: Headings) -> dict[str, Any]:

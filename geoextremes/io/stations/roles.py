@@ -8,7 +8,8 @@ import pandas as pd
 
 from geoextremes._errors import InputError, did_you_mean, listing, option, warn
 from geoextremes.io.stations import aliases
-from geoextremes.io.stations.dates import looks_like_clock, looks_like_date, whole_numbers
+from geoextremes.io.stations.clocks import looks_like_clock
+from geoextremes.io.stations.dates import looks_like_date, whole_numbers
 from geoextremes.io.stations.layout import is_datum
 from geoextremes.io.stations.numbers import MISSING, as_text
 from geoextremes.io.stations.options import ReadOptions
@@ -28,6 +29,8 @@ def find_column(sheet: Sheet, wanted: str) -> str | None:
         alike = [name for name in sheet.cells if plain(name) == plain(wanted)]
         if len(alike) == 1:
             return alike[0]
+    if wanted == "duration":
+        return next((name for name in sheet.cells if aliases.role_name(name) == wanted), None)
     return None
 
 
@@ -178,12 +181,16 @@ def _numeric(sheet: Sheet, roles: Roles) -> list[str]:
     return [name for name in free if mostly(is_datum, sheet.cells[name])]
 
 
+def _is_called_value(name: str) -> bool:
+    return spelling.words(name)[:1] == ("value",) or spelling.key(name) == "datavalue"
+
+
 def value_column(sheet: Sheet, roles: Roles) -> str:
     """The one column that holds the measurements."""
     free = [name for name in sheet.cells if name not in roles.values()]
     numeric = [name for name in _numeric(sheet, roles) if not spelling.is_auxiliary(name)]
     numeric = [name for name in numeric if not aliases.role_of(name) or spelling.key(name) == "y"]
-    plain = [name for name in free if spelling.words(name)[:1] == ("value",)]
+    plain = [name for name in free if _is_called_value(name)]
     plain = [name for name in plain if aliases.quantity_of(name)]
     known = [name for name in free if aliases.quantity_of(name)]
     known = [name for name in known if not spelling.key(name).startswith("intensi")] or known

@@ -29,6 +29,7 @@ from geoextremes.io.stations.value_units import set_unit
 from geoextremes.io.stations.when import read_when
 from geoextremes.series import spelling, units
 from geoextremes.series.codes import high_codes, report_high_codes
+from geoextremes.series.running import HINT
 
 _DECLARED = re.compile(
     r"(?i)(?:missing|no[ _]?data|fill|fehl(?:wert|kennung)e?|manquantes?|faltantes?|mancanti)"
@@ -62,6 +63,8 @@ def tidy(sheet: Sheet, options: ReadOptions, known: Collection[str]) -> pd.DataF
         flags.apply_flags(table, sheet, roles, options)
     duration_columns.add_durations(table, sheet, roles)
     table.attrs = sheet.attrs | _attrs(sheet, roles, names)
+    if "time" not in table:
+        table.attrs.pop("accumulated", None)
     set_unit(table, sheet, roles, options, names)
     return _filled_rows(table, is_wide=len(names) > 1 or "duration" in roles)
 
@@ -176,8 +179,14 @@ def _without_missing(values: Floats, sheet: Sheet, options: ReadOptions) -> Floa
 
 
 def _attrs(sheet: Sheet, roles: Roles, names: list[str]) -> dict[str, Any]:
-    """The CRS and the kind of extreme."""
+    """The CRS, the kind of extreme, and what the heading says of running totals."""
     attrs: dict[str, Any] = {"precipitation": aliases.quantity_of(names[0]) == "precipitation"}
+    if HINT.search(names[0].replace("_", " ")):
+        attrs["accumulated"] = True
+        if "start of day" in names[0].lower():
+            attrs["stamps"] = "end"
+    elif "value" in roles and aliases.quantity_of(names[0]) == "other":
+        attrs["accumulated"] = False
     if "crs" in roles and (crs := constant(sheet, roles["crs"])):
         attrs["crs"] = crs
     if "extreme" in roles and constant(sheet, roles["extreme"]) == "minimum":

@@ -40,7 +40,8 @@ def station_columns(
         return names if clock else []
     if len(names) < 2 or any(map(aliases.quantity_of, names)):
         return []
-    if not all(re.search(r"\d", name) for name in names):
+    wordy = [name for name in names if not re.search(r"\d", name)]
+    if len(wordy) > (len(names) / 2 if len(names) > 20 else 0):
         warn(
             f"The columns {listing(names, 5)} were read as stations. Confirm it with "
             f"{option('layout', 'wide')}, or choose one of them with {option('value')}."
