@@ -86,7 +86,7 @@ def fit(table: "pd.DataFrame", args: argparse.Namespace) -> "Fit":
         table,
         None if args.process == "none" else args.process,
         crs=projection(args),
-        grid=_grid(table, args),
+        grid=covariate_grid(table, args),
         fixed=fixed,
         minima=args.minima or None,
         threads=args.threads,
@@ -101,7 +101,7 @@ def projection(args: argparse.Namespace) -> str | None:
     return args.crs if args.crs and parse_crs(args.crs).is_projected else None
 
 
-def _grid(table: "pd.DataFrame", args: argparse.Namespace) -> "Grid | None":
+def covariate_grid(table: "pd.DataFrame", args: argparse.Namespace) -> "Grid | None":
     """The rasters of --dem and --layer that hold covariates which the table lacks."""
     from geoextremes.fitting.layers import lacking_covariates
     from geoextremes.geo.grid import Grid

@@ -3,11 +3,14 @@
 from typing import Any
 
 from geoextremes._checks import check_choice
+from geoextremes.margins.durations.law import DurationMargins
 from geoextremes.margins.protocol import Margins
 from geoextremes.margins.spatial import SpatialMargins
 from geoextremes.margins.trends import TrendSurfaces
 
-KINDS: dict[str, type[Margins]] = {kind.kind: kind for kind in (TrendSurfaces, SpatialMargins)}
+KINDS: dict[str, type[Margins]] = {
+    kind.kind: kind for kind in (TrendSurfaces, SpatialMargins, DurationMargins)
+}
 
 
 def margins_to_dict(margins: Margins) -> dict[str, Any]:

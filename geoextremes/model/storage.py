@@ -15,6 +15,7 @@ from geoextremes._files import PathLike, replacing
 from geoextremes.geo.crs import projected_crs
 from geoextremes.margins.registry import margins_from_dict, margins_to_dict
 from geoextremes.model.components import Components, station_table
+from geoextremes.model.durations.parts import DurationParts
 from geoextremes.model.fit_notes import FitNotes
 from geoextremes.model.parameter_law import ParameterLaw
 from geoextremes.processes.registry import process_from_dict, process_to_dict
@@ -24,8 +25,9 @@ VERSION = 2
 MOST_BYTES = 100_000_000
 
 
-def write(model: Components, path: PathLike) -> None:
+def write(saved: Components | DurationParts, path: PathLike) -> None:
     """Save a model."""
+    model = saved.middle if isinstance(saved, DurationParts) else saved
     law, stations = model.parameter_law, model.stations
     content = {
         "format": FORMAT,
@@ -39,12 +41,14 @@ def write(model: Components, path: PathLike) -> None:
         "parameter_law": None if law is None else law.to_dict(),
         "fit": model.notes.to_dict(),
     }
+    if isinstance(saved, DurationParts):
+        content["durations"] = saved.to_dict()
     text = json.dumps(content, indent=1, allow_nan=False, ensure_ascii=False)
     with replacing(path) as draft:
         draft.write_text(text + "\n", encoding="utf-8")
 
 
-def read(path: PathLike) -> Components:
+def read(path: PathLike) -> Components | DurationParts:
     """The model that a file holds."""
     content = _content(path)
     try:
@@ -53,7 +57,7 @@ def read(path: PathLike) -> Components:
         if not isinstance(content["units"], str | None):
             raise TypeError("units is not text")
         stations = content["stations"]
-        return Components(
+        model = Components(
             None if process is None else process_from_dict(process),
             margins,
             projected_crs(CRS.from_wkt(content["crs"])),
@@ -62,6 +66,9 @@ def read(path: PathLike) -> Components:
             None if law is None else ParameterLaw.from_dict(law),
             FitNotes() if content["version"] == 1 else FitNotes.from_dict(content["fit"]),
         )
+        if "durations" in content:
+            return DurationParts.from_dict(model, content["durations"])
+        return model
     except KeyError as error:
         raise _damaged(path, f"it lacks {error}") from None
     except (AttributeError, OverflowError, ProjError, TypeError, ValueError) as error:

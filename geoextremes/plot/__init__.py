@@ -8,6 +8,7 @@ from geoextremes.plot._diagnostics import (
     group_maxima,
     storms,
 )
+from geoextremes.plot._durations import idf
 from geoextremes.plot._panels import maps
 from geoextremes.plot._report import report
 
@@ -17,6 +18,7 @@ __all__ = [
     "extremal_coefficients",
     "gev_qq",
     "group_maxima",
+    "idf",
     "maps",
     "report",
     "storms",
