@@ -18,8 +18,15 @@ from scipy import stats
 import geoextremes as gx
 from geoextremes.model.areal_mapping import by_l_moments
 
-FIELDS, LEAST_GAUGES, LEAST_DAYS, LATTICE = 100, 3, 330, 4
-METHODS = ("peaks", "rescaled unconditional fields", "the cell's value, quantile-mapped")
+LEAST_GAUGES, LEAST_DAYS, LEAST_YEARS, LATTICE = 3, 330, 10, 4
+# The mean quantile score at these is the CRPS. The first and the last bound the central 95%.
+QUANTILES = (np.arange(20) + 0.5) / 20
+METHODS = (
+    "peaks",
+    "unconditional fields, rescaled to the quantile-mapped value",
+    "unconditional fields, rescaled to the value",
+    "the cell's value, quantile-mapped",
+)
 
 
 def yearly_maxima(daily: pd.DataFrame) -> pd.DataFrame:
@@ -36,22 +43,20 @@ def read(folder: Path, size: float) -> tuple[pd.DataFrame, pd.DataFrame, xr.Data
     daily = daily[gauges["station"]]
     cells = daily.T.groupby([gauges["cell_lat"].to_numpy(), gauges["cell_lon"].to_numpy()])
     peaks = yearly_maxima(cells.mean().where(cells.count() >= LEAST_GAUGES).T)
-    peaks = peaks.loc[:, (peaks[::2].count() >= 12) & (peaks[1::2].count() >= 12)]
+    peaks = peaks.loc[:, (peaks[::2].count() >= LEAST_YEARS) & (peaks[1::2].count() >= LEAST_YEARS)]
     peaks = xr.DataArray(peaks.rename_axis(columns=["lat", "lon"]), dims=("year", "cell"))
     return gauges, yearly_maxima(daily), peaks.unstack("cell").assign_attrs(units="mm")
 
 
-def crps(ensemble: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """The fair score at each place."""
-    n = len(ensemble)
-    weights = (2 * np.arange(n) - n + 1) / max(n * (n - 1), 1)
-    return np.abs(ensemble - truth).mean(axis=0) - weights @ np.sort(ensemble, axis=0)
+def crps(quantiles: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    excess = truth - quantiles
+    return 2 * (excess * (QUANTILES[:, None] - (excess < 0))).mean(axis=0)
 
 
 def baselines(
     model: gx.Model, gauges: pd.DataFrame, peaks: xr.DataArray, past: xr.DataArray, size: float
 ) -> list[np.ndarray]:
-    """As (years, fields, gauges). Both take a peak's probability in the reference period."""
+    """Quantiles as (years, quantiles, gauges), for all the methods but the first."""
     own = {axis: xr.DataArray(gauges[f"cell_{axis}"], dims="gauge") for axis in ("lat", "lon")}
     law = by_l_moments(past.sel(own).values, pool_shape=True)
     frechet = law.to_frechet(peaks.sel(own).values).clip(0.145, 1e4)[:, None]
@@ -65,7 +70,8 @@ def baselines(
     means = free[:, len(gauges) :].reshape(len(free), len(centres), -1).mean(axis=2)[:, cell]
     wanted = by_l_moments(means, pool_shape=False).from_frechet(frechet)
     mapped = by_l_moments(at_gauges, pool_shape=False).from_frechet(frechet)
-    return [(at_gauges / means)[:1000] * wanted, mapped]
+    shares = np.quantile(at_gauges / means, QUANTILES, axis=0)
+    return [shares * wanted, shares * peaks.sel(own).values[:, None], mapped + 0 * shares]
 
 
 def score(
@@ -81,16 +87,16 @@ def score(
     gauges = gauges[gauges.set_index(["cell_lat", "cell_lon"]).index.isin(known)]
     past, peaks = peaks[fitted], peaks[scored]
     cells = gx.Cells(peaks, statistic="peak", reference=past, size=size)
-    drawn = gx.downscale(model, gauges[["station", "lon", "lat"]], cells, FIELDS, seed=1).values
+    points = gauges[["station", "lon", "lat"]]
+    drawn = gx.downscale(model, points, cells, 512, QUANTILES, seed=1).values
     others = baselines(model, gauges, peaks, past, size)
     rows = []
     for at, (year, truth) in enumerate(maxima[scored][gauges["station"]].iterrows()):
         usable = np.isfinite(truth.to_numpy() + others[1][at, 0])
         for method, ensembles in zip(METHODS, [drawn, *others], strict=True):
-            ensemble, seen = ensembles[at][:, usable], truth.to_numpy()[usable]
-            low, median, high = np.quantile(ensemble, [0.05, 0.5, 0.95], axis=0, method="weibull")
-            found = {"crps": crps(ensemble, seen), "error": np.abs(median - seen)}
-            found["inside"] = (low <= seen) & (seen <= high)
+            quantiles, seen = ensembles[at][:, usable], truth.to_numpy()[usable]
+            found = {"crps": crps(quantiles, seen)}
+            found["inside"] = (quantiles[0] <= seen) & (seen <= quantiles[-1])
             rows.append(pd.DataFrame(found).assign(method=method, year=year))
     return pd.concat(rows)
 
@@ -100,9 +106,9 @@ def main(*sizes: float) -> None:
     folder, halves = harness.real_data(), (slice(0, None, 2), slice(1, None, 2))
     if folder is None:
         sys.exit("Set GEOEXTREMES_TEST_DATA to the folder of real files.")
-    names = "Cells | Method | CRPS (mm) | More than peaks | Error of the median (mm) | In 90%"
-    print(f"| {names} |\n" + "|---" * 6 + "|")
-    for size in sizes or (0.25, 0.5):
+    names = "Cells | Method | CRPS (mm) | More than peaks | In 95%"
+    print(f"| {names} |\n" + "|---" * 5 + "|")
+    for size in sizes or (0.25, 0.35, 0.5):
         found = pd.concat(
             score(folder, size, *pair, margins="spatial") for pair in (halves, halves[::-1])
         )
@@ -112,7 +118,7 @@ def main(*sizes: float) -> None:
             more = by_year[method] - by_year["peaks"]
             gain = f"{more.mean():.2f} ± {stats.sem(more):.2f}" * (method != "peaks")
             inside = f"{own['inside']:.0%}" * (method != METHODS[-1])
-            row = f"{size}° | {method} | {own['crps']:.2f} | {gain} | {own['error']:.2f} | {inside}"
+            row = f"{size}° | {method} | {own['crps']:.2f} | {gain} | {inside}"
             print(f"| {row} |", flush=True)
 
 
