@@ -17,7 +17,6 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import geoextremes as gx
-from geoextremes.model.downscaling import downscale
 
 CRS, WEST, SOUTH = 32632, 440_000.0, 5_200_000.0
 RANGE_KM, CELL_KM = 25.0, 12.0
@@ -131,7 +130,7 @@ def given_peaks(case: Case, count: int, seed: int = 0) -> tuple[np.ndarray, xr.D
     """What `judge` says of each truth, and the ensembles."""
     rng = np.random.default_rng([seed, case.side, round(10 * case.smooth)])
     fields, peaks = truths(case, count, rng)
-    drawn = downscale(case.model, case.grid, case.cells(peaks), FIELDS, seed=rng, threads=1)
+    drawn = gx.downscale(case.model, case.grid, case.cells(peaks), FIELDS, seed=rng, threads=1)
     pairs = zip(drawn.values, fields, strict=True)
     return np.array([judge(case, *pair, rng) for pair in pairs]), drawn
 
@@ -153,7 +152,7 @@ def verdict(found: np.ndarray) -> str:
     return f"{' | '.join(shares)} | {stats.kstest(found[:, 2], 'uniform').pvalue:.2g}"
 
 
-def main(count: int = 200, *numbers: int) -> None:
+def main(count: int = 150, *numbers: int) -> None:
     warnings.simplefilter("ignore", gx.ConvergenceWarning)
     names = "Process | Cells | Smooth | Truths | Pixels | Centres | p | Misfit | Poorly mixed"
     print(f"| {names} | Control: pixels | centres | p |\n" + "|---" * 12 + "|")

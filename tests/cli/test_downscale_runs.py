@@ -11,8 +11,6 @@ import geoextremes as gx
 from geoextremes.cli.main import main
 from geoextremes.model import areal, downscaling
 from geoextremes.model import peaks as placed_peaks
-from geoextremes.model.downscaling import downscale
-from geoextremes.model.projection import future_return_level
 
 MODEL = gx.Model(gx.BrownResnick(60, 0.7), 30, 10, 0.1, crs=32631, units="mm")
 GRID = gx.Grid.from_bounds((2, 50, 3, 50.5), 0.125)
@@ -61,7 +59,7 @@ def test_years_and_members_share_one_set_up_and_are_the_same_however_they_run(
     set_ups = counting(monkeypatch, placed_peaks, "peak_laws")
 
     def run(data, **options):
-        return downscale(MODEL, GRID, peaks(data), 3, seed=1, **options)
+        return gx.downscale(MODEL, GRID, peaks(data), 3, seed=1, **options)
 
     with pytest.warns(gx.GeoExtremesWarning, match="1 years have no value"):
         whole = run(data)
@@ -80,10 +78,10 @@ def test_each_year_takes_its_own_station_values():
     gauge = {"station": "A", "lon": GRID.x[2], "lat": GRID.y[1]}
     table = pd.DataFrame({**gauge, "year": [2049, 2050], "value": [33.0, 47.0]})
     cells = peaks(maxima((2049, 2050), 1))
-    maps = downscale(MODEL, GRID, cells, 128, [0.1, 0.9], table, seed=1)
+    maps = gx.downscale(MODEL, GRID, cells, 128, [0.1, 0.9], table, seed=1)
     np.testing.assert_array_equal(maps[:, :, 1, 2], [[33, 33], [47, 47]])
     with pytest.raises(gx.InputError, match="no value in 2050"):
-        downscale(MODEL, GRID, cells, given=table[:1])
+        gx.downscale(MODEL, GRID, cells, given=table[:1])
 
 
 def test_an_interrupted_command_goes_on_where_it_stopped(monkeypatch, tmp_path, capsys):
@@ -101,21 +99,21 @@ def test_an_interrupted_command_goes_on_where_it_stopped(monkeypatch, tmp_path, 
     assert len(calls) == 1 + 2
     assert not (tmp_path / "out.nc.parts").exists()
     result = xr.load_dataset(tmp_path / "out.nc")["value"]
-    at_once = downscale(MODEL, GRID, peaks(maxima()), 2, seed=int(result.attrs["seed"]))
+    at_once = gx.downscale(MODEL, GRID, peaks(maxima()), 2, seed=int(result.attrs["seed"]))
     np.testing.assert_allclose(result, at_once, rtol=1e-6)
 
 
 def test_the_years_of_another_run_are_not_taken_over(tmp_path):
     data, wetter = maxima(members=1), gx.Model(MODEL.process, 33, 10, 0.1, crs=32631, units="mm")
-    downscale(MODEL, GRID, peaks(data), 2, seed=1, folder=tmp_path / "run")
+    gx.downscale(MODEL, GRID, peaks(data), 2, seed=1, folder=tmp_path / "run")
     changed = data * xr.DataArray([1, 1, 1.2], dims="year")
     for model, stale in [(MODEL, 1), (wetter, 3)]:
         cells = peaks(changed, units="mm")
         with pytest.warns(gx.GeoExtremesWarning, match=f"{stale} years in .* another run"):
-            kept = downscale(model, GRID, cells, 2, seed=1, folder=tmp_path / "run")
-        np.testing.assert_array_equal(kept, downscale(model, GRID, cells, 2, seed=1))
+            kept = gx.downscale(model, GRID, cells, 2, seed=1, folder=tmp_path / "run")
+        np.testing.assert_array_equal(kept, gx.downscale(model, GRID, cells, 2, seed=1))
     with pytest.raises(gx.InputError, match="holds other files"):
-        downscale(MODEL, GRID, peaks(data), 2, folder=tmp_path)
+        gx.downscale(MODEL, GRID, peaks(data), 2, folder=tmp_path)
 
 
 def test_a_family_without_peaks_falls_back_to_the_mean(tmp_path, capsys):
@@ -176,7 +174,7 @@ def test_the_intervals_of_a_warming_hold_the_truth(monkeypatch):
     for _ in range(40):
         past, future = (blank.copy(data=law.rvs(blank.shape, rng)) for law in laws)
         cells = peaks(future, reference=past, units="K")
-        levels = future_return_level(model, place, cells, 20, confidence=0.8, seed=rng)
+        levels = gx.future_return_level(model, place, cells, 20, confidence=0.8, seed=rng)
         lower, _, upper = levels.sel(climate="change").values.ravel()
         held.append(lower < laws[1].ppf(0.95) - laws[0].ppf(0.95) < upper)
     assert 0.65 < np.mean(held) < 0.92
