@@ -217,7 +217,7 @@ def _report(labels: Mapping[str, Any], attrs: Mapping[str, Any]) -> None:
     spell = "{:.2%}" if attrs["cell_error_is"] == "relative" else "{:.3g}"
     places = {"cell_misfit": "", "partial_cell_misfit": " in partial cells"}
     misfits = [spell.format(attrs[key]) + place for key, place in places.items() if key in attrs]
-    kind = "typical" if attrs.get("statistic") == "peak" else "largest"
+    kind = "typical" if attrs.get("given_statistic") == "peak" else "largest"
     line = f"{attrs['cells']} cells, {kind} misfit {' and '.join(misfits)}"
     if "rhat" in attrs:
         line += f", effective size {attrs['effective_size']:.0f}, R-hat {attrs['rhat']:.2f}"

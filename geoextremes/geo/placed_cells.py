@@ -44,14 +44,16 @@ class PlacedCells:
     attrs: Attrs
 
 
-def cells_on_grid(cells: CellContents, grid: Grid, valid: Bools, convert: Convert) -> PlacedCells:
-    """The cells that lie on the grid's valid pixels."""
+def cells_on_grid(
+    cells: CellContents, grid: Grid, valid: Bools, convert: Convert, wanted: Bools | None = None
+) -> PlacedCells:
+    """The cells that lie on the grid's valid pixels; or those of `wanted` that have any of them."""
     corners = cells.outlines.corners.reshape(-1, 4, 2)
     footprint = Footprint(grid, valid, cells.outlines.crs)
-    near = np.flatnonzero(footprint.near(corners))
+    near = np.flatnonzero(footprint.near(corners) & (True if wanted is None else wanted))
     weights, coverage = footprint.overlap(shapely.make_valid(shapely.polygons(corners[near])))
     known = _known(cells)[near]
-    used = known & (coverage >= min(cells.min_coverage, WHOLE))
+    used = known & (coverage >= (min(cells.min_coverage, WHOLE) if wanted is None else 1 - WHOLE))
     _check_coverage(cells, coverage, known, used)
     weights = weights[np.flatnonzero(used)]
     if used.sum() > np.count_nonzero(weights.sum(axis=0)):
@@ -68,8 +70,15 @@ def cells_on_grid(cells: CellContents, grid: Grid, valid: Bools, convert: Conver
     return _placed(cells, near[used], weights, coverage[used], convert, attrs)
 
 
-def cells_around(cells: CellContents, lon: Floats, lat: Floats, convert: Convert) -> PlacedCells:
-    """The cells that hold some points, and their neighbours. None has a pixel."""
+def cells_without_grid(cells: CellContents, wanted: Bools, convert: Convert) -> PlacedCells:
+    """These cells, with no pixels."""
+    chosen = np.flatnonzero(wanted)
+    nothing = sparse.csr_array((len(chosen), 1))
+    return _placed(cells, chosen, nothing, np.zeros(len(chosen)), convert, {})
+
+
+def cells_around(cells: CellContents, lon: Floats, lat: Floats) -> Bools:
+    """Which cells with a value hold some points, or are their neighbours."""
     corners = cells.outlines.corners.reshape(-1, 2)
     on_sphere = _directions(*transform(*corners.T, cells.outlines.crs, WGS84)).reshape(-1, 4, 3)
     centres = on_sphere.mean(axis=1)
@@ -81,9 +90,7 @@ def cells_around(cells: CellContents, lon: Floats, lat: Floats, convert: Convert
             "No cell with a value lies at the places asked for. Check the coordinates and CRS of "
             "both, the year and the variable."
         )
-    chosen = np.flatnonzero(known & (distances <= _REACH * radii))
-    nothing = sparse.csr_array((len(chosen), 1))
-    return _placed(cells, chosen, nothing, np.zeros(len(chosen)), convert, {})
+    return known & (distances <= _REACH * radii)
 
 
 def lattice(polygon: shapely.Geometry, count: float) -> Floats:

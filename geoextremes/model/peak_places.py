@@ -15,8 +15,16 @@ from geoextremes.geo.area import Area, area_weights
 from geoextremes.geo.cells import Cells, contents_of
 from geoextremes.geo.crs import project
 from geoextremes.geo.grid import Grid
-from geoextremes.geo.placed_cells import WHOLE, PlacedCells, cells_around, lattice, on_pixels
-from geoextremes.model.cell_units import converter, place_cells
+from geoextremes.geo.placed_cells import (
+    WHOLE,
+    PlacedCells,
+    cells_around,
+    cells_on_grid,
+    cells_without_grid,
+    lattice,
+    on_pixels,
+)
+from geoextremes.model.cell_units import converter
 from geoextremes.model.components import Components
 from geoextremes.model.places import Pixels
 from geoextremes.model.sites import Sites
@@ -27,20 +35,25 @@ from geoextremes.sampling.areal.peaks import from_rows, in_use, rows_of, thinned
 _MOST_PIXELS_READ = 250_000
 # The points of one area: on pixels that are targets anyway, and where each is one more site.
 _MOST_ON_PIXELS, _MOST_EXTRA = 144, 36
+# The pixels of the cells around catchments, which are mostly extra sites too.
+_EXTRA_IN_ALL = 4000
 # A few areas may share this many points, with up to `_MOST_IN_ONE` each.
 _POINTS_IN_ALL, _MOST_IN_ONE = 1600, 400
 
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """The sites whose covariates are known: the `valid` pixels of `grid`, or else the targets."""
+    """The sites whose covariates are known: the `valid` pixels of `grid`, or else the targets.
+
+    `around` holds the targets unless they are those pixels, and `local` names the covariates that
+    are known at the sites only.
+    """
 
     model: Components
     sites: Sites
     grid: Grid | None
     valid: Bools
-    most_points: int
-    # The covariates that are known at the sites only.
+    around: Sites | None
     local: list[str]
 
     @classmethod
@@ -48,7 +61,6 @@ class Ground:
         places, reader = targets.places, targets.reader
         known = {"x", "y", "lon", "lat", *reader.constants}
         local = [name for name in model.margins.covariates if name not in known]
-        most = _MOST_ON_PIXELS if isinstance(places, Pixels) else _MOST_EXTRA
         grid, part = getattr(places, "grid", None), None
         if grid is not None:
             step = math.ceil(math.sqrt(math.prod(grid.shape) / _MOST_PIXELS_READ))
@@ -63,16 +75,20 @@ class Ground:
                 f"None of the {places.noun} has its covariates and a positive GEV scale. Check "
                 "that they lie near the stations."
             )
-        return cls(model, sites, grid, valid, most, local)
+        around = None if isinstance(places, Pixels) else reader.read(places.survey())[1]
+        return cls(model, sites, grid, valid, around, local)
 
     def place(self, condition: Area | Cells) -> PlacedCells:
         """An Area is placed as one cell."""
         if isinstance(condition, Area):
             return self._place_area(condition)
+        cells, convert, wanted = contents_of(condition), converter(self.model.units), None
+        if self.around is not None:
+            wanted = cells_around(cells, self.around.columns["lon"], self.around.columns["lat"])
         if self.grid is not None:
-            return place_cells(condition, self.grid, self.valid, self.model.units)
-        degrees = self.sites.columns["lon"], self.sites.columns["lat"]
-        return cells_around(contents_of(condition), *degrees, converter(self.model.units))
+            return cells_on_grid(cells, self.grid, self.valid, convert, wanted)
+        assert wanted is not None
+        return cells_without_grid(cells, wanted, convert)
 
     def _place_area(self, area: Area) -> PlacedCells:
         if self.grid is None:
@@ -91,7 +107,10 @@ class Ground:
                 "Grid holds. Ask on a Grid, or give the Cells a reference= (--reference-years)."
             )
         few = min(_POINTS_IN_ALL // len(cells.names), _MOST_IN_ONE)
-        pixels = thinned(self.sites.coordinates, cells.weights, max(self.most_points, few))
+        most = _MOST_ON_PIXELS
+        if self.around is not None:
+            most = min(max(_EXTRA_IN_ALL // len(cells.names), _MOST_EXTRA), most)
+        pixels = thinned(self.sites.coordinates, cells.weights, max(most, few))
         rows, extra, count = [], [np.empty((2, 0))], len(self.sites)
         for (columns, shares), polygon, coverage in zip(
             rows_of(pixels), cells.polygons, cells.coverage, strict=True

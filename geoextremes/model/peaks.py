@@ -12,16 +12,16 @@ from geoextremes._errors import InputError, listing
 from geoextremes._types import Attrs, Floats, Ints
 from geoextremes.geo.area import Area
 from geoextremes.geo.cells import Cells, contents_of
-from geoextremes.geo.placed_cells import PlacedCells
+from geoextremes.geo.placed_cells import WHOLE, PlacedCells
 from geoextremes.margins.gev import GEV
 from geoextremes.model.areal_mapping import reference_frechet, reference_law
 from geoextremes.model.cell_units import HIGHEST_LEVEL, LOWEST_LEVEL, cell_error, ruled_out
 from geoextremes.model.components import Components
 from geoextremes.model.draws import ParameterSet
 from geoextremes.model.event import Event
-from geoextremes.model.floor import has_floor
 from geoextremes.model.peak_places import Ground, joined
 from geoextremes.model.sites import Sites
+from geoextremes.model.storm_scale import storm_floor
 from geoextremes.model.targets import Targets
 from geoextremes.processes.base import SpatialProcess
 from geoextremes.processes.protocol import Process
@@ -75,6 +75,7 @@ class PlacedPeaks:
     parts: list[_Part]
     sites: Sites
     weights: sparse.csr_array
+    approximation: str
     index: tuple[int, ...] = ()
     tables: list[_Tables] = field(default_factory=list)
     order: SharedOrder = field(default_factory=SharedOrder)
@@ -91,7 +92,10 @@ class PlacedPeaks:
         ground = Ground.under(targets, model)
         parts = [_part(condition, ground.place(condition), model) for condition in conditions]
         sites, weights = zip(*(ground.support(part.cells) for part in parts), strict=True)
-        return cls(model, parts, joined(list(sites)), _stacked(weights))
+        approximation = APPROXIMATION
+        if ground.local and any((part.cells.coverage < WHOLE).any() for part in parts):
+            approximation += f"; where a cell has no {listing(ground.local)}, the nearest is taken"
+        return cls(model, parts, joined(list(sites)), _stacked(weights), approximation)
 
     def __str__(self) -> str:
         return ", ".join("Cells" if part.cells.attrs else "Area" for part in self.parts)
@@ -130,7 +134,7 @@ class PlacedPeaks:
             count = min(n, _FIELDS_MEASURED)
             misfit = np.sqrt(np.mean((self._true_peaks(tables, fields, count) - values) ** 2, 0))
             source = f"over the storms of {count} fields"
-        attrs: Attrs = {"statistic": "peak", "approximation": APPROXIMATION}
+        attrs: Attrs = {"given_statistic": "peak", "approximation": self.approximation}
         attrs["misfit_is"] = f"root mean square, {source}"
         number = 0
         for part, rows in zip(self.parts, self._slices(), strict=True):
@@ -214,6 +218,12 @@ class PlacedPeaks:
         spectral, points = drawn.process.spectral, drawn.process.place(self.sites.coordinates)
         units = _data_units(self.sites.gev(drawn.margins), len(self.sites), self.model)
         laws = peak_laws(spectral, points, self.weights, units)
+        if any(len(law.values) < 2 or law.log_z[0] > 0 for law in laws):
+            raise InputError(
+                "Under this process hardly any storm covers a whole cell, and values with no lower "
+                "end, such as temperatures, then have no peak of their mean. Use brown-resnick, or "
+                "statistic='mean' (--statistic mean)."
+            )
         tables = _Tables(drawn, points, units, laws, MeanVariograms(spectral))
         if len(self.tables) < _MOST_LAWS_KEPT:
             self.tables.append(tables)
@@ -240,8 +250,7 @@ def _cell_attrs(part: _Part, known: int) -> Attrs:
 
 def _data_units(gev: GEV, count: int, model: Components) -> DataUnits:
     loc, scale, shape = (np.broadcast_to(part, count) for part in (gev.loc, gev.scale, gev.shape))
-    floor = 0.0 if has_floor(model) and not gev.minima else -np.inf
-    return DataUnits(_sign(model) * loc, scale, shape, np.full(count, floor))
+    return DataUnits(_sign(model) * loc, scale, shape, np.full(count, storm_floor(model, gev)))
 
 
 def _estimates(model: Components) -> ParameterSet:

@@ -142,7 +142,7 @@ def test_a_climate_model_runs_from_netcdf_to_geotiff(real_data, tmp_path):
     assert command(tmp_path, *options, "--out", tmp_path / "out.tif", model=model, grid=grid) == 0
     with rasterio.open(tmp_path / "out.tif") as result:
         tags, first_cell = result.tags(), result.read()[:, -7:, :7]
-    assert (tags["statistic"], tags["cells"], tags["year"]) == ("peak", "4", "2046")
+    assert (tags["given_statistic"], tags["cells"], tags["year"]) == ("peak", "4", "2046")
     assert float(tags["cell_misfit"]) < 0.06
     # The maxima fall on different days, so their mean is above the cell's peak of 33.98 mm.
     assert 33.98 < first_cell.mean(axis=(1, 2)).min() < first_cell.mean() < 1.6 * 33.98

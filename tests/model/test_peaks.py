@@ -98,6 +98,21 @@ def test_maps_agree_with_fields_beside_a_station_and_an_area(dof):
     assert 0.5 < maps.attrs["cell_misfit"] / fields.attrs["cell_misfit"] < 2
 
 
+def test_a_catchment_that_is_a_cell_has_its_peak_and_its_law():
+    x, y = np.meshgrid(SMALL.grid.x, SMALL.grid.y)
+    grid = SMALL.grid.with_layers(altitude=(x - WEST) / 20)
+    loc = {"1": 25, "altitude": 0.01}
+    model = gx.Model(gx.BrownResnick(25, 1, nugget=0.3), loc, 10, 0.1, crs=CRS, units="mm")
+    basin, cells = gx.Catchments([box(12, 0, 24, 12)], grid, crs=CRS), SMALL.cells(PEAKS)
+    years = model.simulate(basin, 200, cells, seed=1)
+    assert float(years.mean()) == pytest.approx(52, rel=0.01)
+    assert 0.01 < float(years.std()) / 52 < 0.04
+    period = -1 / np.expm1(-1 / conditions(model, grid, cells).frechet[3])
+    assert float(model.return_level(basin, period, seed=1)[0]) == pytest.approx(52, rel=0.01)
+    with pytest.raises(gx.InputError, match="needs altitude all over"):
+        model.quantile(points(x[0], y[0]).assign(altitude=100.0), 0.5, cells)
+
+
 def test_the_error_is_a_standard_deviation():
     cells = gx.Cells(SMALL.cells(PEAKS).data, 0.08, statistic="peak", crs=CRS)
     assert 0.06 < SMALL.model.simulate(SMALL.grid, 16, cells, seed=1).attrs["cell_misfit"] < 0.1

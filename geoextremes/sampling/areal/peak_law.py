@@ -21,6 +21,8 @@ _AMPLITUDES = np.r_[np.arange(-10, -4), np.arange(-4, 8, 0.5), np.arange(8, 31, 
 _LEAST_STORMS, _STORMS_IN_ALL = 256, 4096
 # A Student storm is 0 in places. This far under its mean, in log z, stands for that.
 _DEEPEST = -40.0
+# The table of the semivariogram errs by under 1e-9, which can leave a covariance indefinite.
+_JITTER = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,9 +122,8 @@ def _storms(spectral: Spectral, g: Floats, shares: Floats, count: int) -> tuple[
     rng = stream(0, "peak law")
     origins = np.searchsorted(np.cumsum(shares[:-1]), (np.arange(count) + 0.5) / count)
     covariance = 1 - g if spectral.student else g[:, :1] + g[:1] - g
-    variances, axes = np.linalg.eigh(covariance)
-    root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
-    field = rng.standard_normal((count, len(shares))) @ root
+    factor = np.linalg.cholesky(covariance + _JITTER * (1 + g.max()) * np.eye(len(g)))
+    field = rng.standard_normal((count, len(shares))) @ factor.T
     at_origin = field[np.arange(count), origins, None]
     if spectral.student:
         radius = np.sqrt(rng.chisquare(spectral.dof + 1, (count, 1)))
@@ -133,7 +134,7 @@ def _storms(spectral: Spectral, g: Floats, shares: Floats, count: int) -> tuple[
     else:
         log_storms = field - at_origin - g[origins]
         log_control = log_storms @ shares
-    log_mean = special.logsumexp(log_storms, axis=1, b=shares)
+    log_mean = np.log(np.exp(log_storms) @ shares)
     return log_storms - log_mean[:, None], np.exp(log_control - log_mean)
 
 
