@@ -1,6 +1,6 @@
 """The law of the value at each site, averaged over one or many sets of parameters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,11 +14,14 @@ from geoextremes.margins.protocol import Margins
 from geoextremes.model.sites import Sites
 from geoextremes.sampling.contracts import HoldsSites, PointwiseLaw, SiteLaws
 
-_MOST_STEPS = 60
+# Secants crawl towards an atom, so later steps bisect.
+_MOST_STEPS, _SECANT_STEPS = 80, 8
 # In log-odds: the probability of a mixture's quantile is right to a thousandth of its tail.
 _TOLERANCE = 1e-3
-# The levels of this many members give a search its first bracket.
-_SCOUTS = 8
+# A smooth law's search ends with an unchecked step from a miss below this, which leaves less.
+_LAST_STEP = 0.05
+# The levels of this many members give a search its start.
+_SCOUTS = 7
 # A search holds this many Monte Carlo draws, or sets of parameters, times sites on each thread.
 _HELD = 2**20
 
@@ -103,9 +106,12 @@ class Mixture:
 
         def solve(span: tuple[int, int]) -> tuple[Floats, int]:
             part = sites[slice(*span)]
-            return _solve([member.at(part, 1, hold=True) for member in self.members], tail)
+            return _solve(
+                [member.at(part, 1, hold=True) for member in self.members], tail, last_step
+            )
 
         law = self.members[0].law
+        last_step = _LAST_STEP if isinstance(law, HoldsSites) else _TOLERANCE
         draws = 1 if law is None else int(law.attrs.get("draws", 1))
         step = 64 * int(np.clip(_HELD // (64 * draws * len(self.members)), 1, 16))
         levels, unsolved = zip(*parallel_map(solve, spans(len(sites), step), threads), strict=True)
@@ -118,11 +124,12 @@ class Mixture:
         return np.hstack(levels)
 
 
-def _solve(members: list[_MemberAtSites], tail: Floats) -> tuple[Floats, int]:
+def _solve(members: list[_MemberAtSites], tail: Floats, last_step: float) -> tuple[Floats, int]:
     """The mixture's levels, and how many of them are imprecise.
 
-    False position on the log-odds, with the rule of Anderson and Björck (1973). Each entry stops by
-    itself, so tiles agree.
+    Secant steps on the log-odds. Once the root is enclosed they keep it so, by the rule of Anderson
+    and Björck (1973). From a miss below `last_step` one more step is taken unchecked. Each entry
+    stops by itself, so tiles agree.
     """
 
     def miss(levels: Floats) -> Floats:
@@ -130,51 +137,45 @@ def _solve(members: list[_MemberAtSites], tail: Floats) -> tuple[Floats, int]:
         found = sum(member.tail(levels) for member in members) / len(members)
         return special.logit(np.clip(found, 1e-300, 1 - 1e-16)) - special.logit(tail)[:, None]
 
-    a, b, miss_a, miss_b = _bracket(members, tail, miss)
-    result = np.where(np.abs(miss_a) < np.abs(miss_b), a, b)
-    unsolved = miss_a * miss_b < 0
-    for _ in range(_MOST_STEPS):
+    result, slope = _start(members[:_SCOUTS], tail)
+    b, miss_b = result, miss(result)
+    a, miss_a = b, miss_b
+    guess = b - slope * np.clip(miss_b, -2, 2)
+    unsolved = np.abs(miss_b) > _TOLERANCE
+    for step in range(_MOST_STEPS):
         if not unsolved.any():
             break
+        missed = miss(np.where(unsolved, guess, np.nan))
         with np.errstate(all="ignore"):
-            guess = np.where(unsolved, b - miss_b * (b - a) / (miss_b - miss_a), np.nan)
-            missed = miss(guess)
+            secant = guess - missed * (guess - b) / (missed - miss_b)
             shrink = 1 - missed / miss_b
-        crossed = missed * miss_b < 0
-        a = np.where(crossed, b, a)
-        miss_a = np.where(crossed, miss_b, miss_a * np.where(shrink > 0.5, shrink, 0.5))
+        near = (np.abs(missed) < last_step) & (np.abs(missed) < np.abs(miss_b) / 3)
+        result = np.where(unsolved, np.where(near, secant, guess), result)
+        kept = (miss_a * miss_b < 0) & (missed * miss_b > 0)
+        a = np.where(kept, a, b)
+        miss_a = np.where(kept, miss_a * np.where(shrink > 0.5, shrink, 0.5), miss_b)
         b, miss_b = guess, missed
-        result = np.where(unsolved, guess, result)
-        unsolved &= (np.abs(missed) > _TOLERANCE) & (np.abs(b - a) > 1e-9 * (1 + np.abs(b)))
+        closed = (miss_a * miss_b < 0) & (np.abs(b - a) < 1e-9 * (1 + np.abs(b)))
+        unsolved &= ~near & ~closed & (np.abs(missed) > _TOLERANCE)
+        guess = _next_guess(a, b, miss_a, miss_b)
+        if step >= _SECANT_STEPS:
+            guess = np.where(miss_a * miss_b < 0, (a + b) / 2, guess)
     return result, int(unsolved.sum())
 
 
-def _bracket(
-    members: list[_MemberAtSites], tail: Floats, miss: Callable[[Floats], Floats]
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Levels on both sides of the mixture's, and their misses.
+def _start(scouts: list[_MemberAtSites], tail: Floats) -> tuple[Floats, Floats]:
+    """A few members' typical level, and its change with the log-odds of the tail."""
+    rarer = special.expit(special.logit(tail) - 0.5)
+    levels = np.stack([member.level(np.r_[tail, rarer]) for member in scouts])
+    level, beyond = np.split(np.median(levels, axis=0), 2)
+    # Where the law has an atom, the two are equal.
+    rise = np.maximum(2 * np.abs(beyond - level), 1e-6 * (1 + np.abs(level)))
+    return level, rise if scouts[0].gev.minima else -rise
 
-    It lies between the levels of all the members, and nearly always near those of a few.
-    """
-    levels = np.stack([member.level(tail) for member in members[:_SCOUTS]])
-    a, b = levels.min(axis=0), levels.max(axis=0)
-    miss_a, miss_b = miss(a), miss(b)
-    beyond = miss_a * miss_b > 0
-    if beyond.any() and len(members) > _SCOUTS:
-        # The end that misses by more leaps over the other.
-        low = beyond & (np.abs(miss_a) < np.abs(miss_b))
-        high = beyond & ~low
-        leap = np.select([low, high], [a - 3 * (b - a), b + 3 * (b - a)], np.nan)
-        missed = miss(leap)
-        a, b = np.select([low, high], [leap, b], a), np.select([low, high], [a, leap], b)
-        miss_a, miss_b = (
-            np.select([low, high], [missed, miss_b], miss_a),
-            np.select([low, high], [miss_a, missed], miss_b),
-        )
-        beyond = miss_a * miss_b > 0
-    if beyond.any() and len(members) > _SCOUTS:
-        levels = np.stack([member.level(tail) for member in members])
-        a, b = np.where(beyond, levels.min(axis=0), a), np.where(beyond, levels.max(axis=0), b)
-        miss_a = np.where(beyond, miss(np.where(beyond, a, np.nan)), miss_a)
-        miss_b = np.where(beyond, miss(np.where(beyond, b, np.nan)), miss_b)
-    return a, b, miss_a, miss_b
+
+def _next_guess(a: Floats, b: Floats, miss_a: Floats, miss_b: Floats) -> Floats:
+    """The secant's root. Beyond b it lies at most four of the last steps further."""
+    with np.errstate(all="ignore"):
+        steps = miss_b / (miss_a - miss_b)
+        enclosed = miss_a * miss_b < 0
+        return b + (b - a) * np.where(enclosed | ((steps > 0) & (steps < 4)), steps, 4)

@@ -173,7 +173,7 @@ class _AtSites:
     def __init__(self, stations: Stations, shared: SharedDraws, sites: Floats, hold: bool) -> None:
         g = stations.variogram_from(sites)
         # BLAS rounds a ragged edge differently, and an answer must not depend on its tile.
-        padded = np.resize(g, (64 * math.ceil(len(g) / 64), g.shape[1]))
+        padded = np.pad(g, [(0, -len(g) % 64), (0, 0)], "edge") if len(g) % 64 else g
         weights, shift, spread = (array[: len(g)] for array in stations.krige(padded))
         nearest = g.argmin(axis=1)
         self.known = stations.frechet[nearest]

@@ -10,7 +10,7 @@ from geoextremes._errors import InputError, SiteError
 from geoextremes._runtime import serial_blas
 from geoextremes._types import Floats, Ints
 from geoextremes.sampling.spectral import Spectral
-from geoextremes.sampling.variogram import as_axes, table_of
+from geoextremes.sampling.variogram import Table, as_axes, table_of
 
 MOST_STATIONS = 5000
 # A station with less of its variance left, given the others, is lost in rounding errors.
@@ -45,7 +45,12 @@ class Stations:
 
     def variogram_from(self, sites: Floats) -> Floats:
         """The semivariogram from isotropic sites to the stations, as (sites, stations)."""
-        return table_of(self.spectral).between(as_axes(sites), as_axes(self.sites))
+        return self._table.between(as_axes(sites), as_axes(self.sites))
+
+    @cached_property
+    def _table(self) -> Table:
+        """Kept here, as a mixture has more processes than `table_of` remembers."""
+        return table_of(self.spectral)
 
     def subset(self, index: Ints) -> "Stations":
         """The stations at these positions, in that order."""
@@ -100,7 +105,9 @@ class Stations:
         """A function at sites with the semivariogram g, of shape (sites, stations), given its
         values f at the stations: its mean is weights @ f + shift, with the returned spread."""
         reach = np.zeros(len(g)) if self.spectral.student else g[:, 0]
-        covariance, variance = 1 + reach[:, None] + self.drift - g, 1 + 2 * reach
+        covariance = self.drift - g
+        covariance += 1 + reach[:, None]
+        variance = 1 + 2 * reach
         white = covariance @ self.whitener.T
         weights = white @ self.whitener
         spread = np.sqrt(np.maximum(variance - np.einsum("ij,ij->i", white, white), 0))

@@ -40,7 +40,8 @@ def test_a_map_larger_than_memory_costs_only_what_is_read(model, event):
     huge = model.quantile(grid((6e5, 5.1e6, 7e5, 5.2e6)), Q, event, 1, draws=20, chunks=1000)
     assert huge.nbytes == 60e9
     corner = model.quantile(grid((6e5, 5.2e6 - 8, 6e5 + 8, 5.2e6)), Q, event, 1, draws=20)
-    np.testing.assert_array_equal(huge[:, :4, :4], corner)
+    # Only the large grid is interpolated on a mesh.
+    np.testing.assert_allclose(huge[:, :4, :4], corner, rtol=1e-4)
 
 
 def test_a_cluster_streams_the_eager_result_to_every_format(tmp_path, cluster, model, grid, event):

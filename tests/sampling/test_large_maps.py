@@ -3,6 +3,7 @@
 import pickle
 from dataclasses import dataclass, replace
 from functools import cached_property
+from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,9 @@ from hypothesis import strategies as st
 
 import geoextremes as gx
 from geoextremes._errors import SiteError
+from geoextremes.model.mixture import Member, Mixture
+from geoextremes.model.model import components_of
+from geoextremes.model.sites import Sites
 from geoextremes.sampling import local, map_draws, mesh, regions
 from geoextremes.sampling.map_laws import MapPlan, map_laws
 from geoextremes.sampling.pointwise import PointwiseFormula
@@ -196,3 +200,36 @@ def test_a_warm_chain_forgets_the_parameters_that_it_started_under(process):
         return abs(np.mean(counts) - truth.mean()) / truth.std()
 
     assert miss(warm) < 0.35 < miss(replace(warm, burn_in=0, thinning=0))
+
+
+class AtLeastTwo:
+    """The larger of 2 and a unit Fréchet value: a law with an atom, as max-linear ones have."""
+
+    attrs = MappingProxyType({})
+
+    def quantile(self, sites, q, threads):
+        return np.tile(np.maximum(-1 / np.log(q), 2)[:, None], len(sites))
+
+    def exceedance(self, sites, levels, threads):
+        return np.where(levels < 2, 1, -np.expm1(-1 / np.maximum(levels, 2)))
+
+
+@pytest.mark.parametrize("minima", [False, True])
+@pytest.mark.parametrize("kind", ["unconditional", "smooth", "atoms"])
+def test_a_mixture_finds_its_quantiles(kind, minima):
+    """Members so unlike that the few which start the search are far off."""
+    rng = np.random.default_rng(5)
+    given_ = rng.uniform(0, 40, (3, 2)), np.array([1.0, 4, 0.6])
+    law = {"smooth": PROCESS.pointwise_law(given_, 1, 1, 128), "atoms": AtLeastTwo()}.get(kind)
+    members = []
+    for loc in np.sort(rng.normal(30, 6, 20)):
+        model = gx.Model(PROCESS, loc, rng.uniform(2, 9), -0.2, crs=32632, minima=minima)
+        margins = components_of(model).margins
+        members.append(Member(margins, law))
+    x, y = np.vstack([rng.uniform(0, 40, (30, 2)), given_[0] + 0.01]).T
+    sites, tail = Sites({"x": x, "y": y}, np.full(33, np.nan)), np.array([0.003, 0.31, 0.98])
+    levels = Mixture(members).level(sites, tail, 1)
+    nudge = -1e-6 if minima else 1e-6
+    above, below = (Mixture(members).tail(sites, levels + d, 1) for d in (nudge, -nudge))
+    allowed = (0.01 if kind == "smooth" else 0.0011) * (tail * (1 - tail))[:, None]
+    assert (above - allowed <= tail[:, None]).all() and (tail[:, None] <= below + allowed).all()
