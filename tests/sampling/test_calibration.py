@@ -1,11 +1,14 @@
 """Conditioning on a draw from the model must give the model back."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import geoextremes as gx
-from geoextremes.sampling import fields
+from geoextremes.sampling import augmented, fields
 
 TABLE_1 = [
     gx.BrownResnick(25, 0.5),
@@ -63,3 +66,41 @@ def test_rank_of_the_truth_at_25_stations(process):
         chances.append(law.exceedance(sites[25:], truth[None, 25:], 1)[0])
     assert stats.chisquare(np.bincount(np.ravel(ranks) // 2, minlength=10)).pvalue > 1e-3
     assert stats.kstest(np.ravel(chances), "uniform").pvalue > 1e-3
+
+
+STUDY = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "study_calibration.py")
+
+
+@pytest.mark.parametrize(("kind", "k", "truths"), [(0, 100, 24), (1, 100, 24), (1, 400, 8)])
+def test_the_chain_keeps_the_law_of_true_storms(kind, k, truths):
+    assert STUDY["drift"](STUDY["PROCESSES"][kind], k, truths, sweeps=8) > 0.01
+
+
+def test_true_storms_expose_a_chain_with_too_many_births(monkeypatch):
+    tabulate = augmented.Tables.__init__
+
+    def doubled(tables, stations):
+        tabulate(tables, stations)
+        tables.log_singleton = tables.log_singleton + np.log(2)
+
+    monkeypatch.setattr(augmented.Tables, "__init__", doubled)
+    assert STUDY["drift"](STUDY["PROCESSES"][0], 100, 24, sweeps=8) < 0.01
+
+
+@pytest.mark.parametrize("k", [100, 400])
+def test_maps_of_large_networks_are_calibrated(k):
+    # Dependence is short, so that the sites of one truth are all but independent.
+    process = gx.BrownResnick(12, 0.7)
+    given, sites, values, _ = STUDY["truth"](process, k, np.random.default_rng(1))
+    west = sites[:, 0] < 250
+    sites, values = sites[west], values[west]
+    law = STUDY["map_law"](process, given, sites, draws=128)
+
+    def p_value():
+        return stats.kstest(law.exceedance(sites, values[None], 1)[0], "uniform").pvalue
+
+    assert p_value() > 0.01
+    # The test notices storms of half their strength.
+    for formula in [law] if k == 100 else [each[0] for each in law.regional.kept.values()]:
+        formula.solution[0].functions[:] -= np.log(2)
+    assert p_value() < 1e-4
