@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 # The model settles the other options of block_maxima.
 BLOCKS = ("start_month", "season", "duration", "day_start", "stamps", "step", "cumulative")
+# A peak is that of the whole cell, so even a corner on the grid is worth using.
+_COVERAGE = {"peak": 0.1, "mean": 0.5}
 
 
 def read_cells(
@@ -74,6 +76,7 @@ def make_cells(
     """The maxima as a condition."""
     from geoextremes.geo.cells import Cells
 
-    settings = {"min_coverage": args.cell_coverage, "crs": args.cell_crs, "size": args.cell_size}
+    coverage = _COVERAGE[statistic] if args.cell_coverage is None else args.cell_coverage
+    settings = {"min_coverage": coverage, "crs": args.cell_crs, "size": args.cell_size}
     settings |= {"variable": "value", "reference": reference, "statistic": statistic}
     return Cells(geometry.assign(value=maxima), args.error, **settings)

@@ -76,9 +76,8 @@ def _add_cell_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--cell-coverage",
         type=float,
-        default=0.5,
         metavar="SHARE",
-        help="leave out cells with less than this on the grid (0.5)",
+        help="leave out cells with less than this on the grid (0.1 for peaks, 0.5 for means)",
     )
     add("--reference", nargs="+", metavar="FILE", help="map quantiles from this run")
     add("--reference-years", type=_years, metavar="YEARS", help="map quantiles from these years")
