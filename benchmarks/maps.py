@@ -1,4 +1,4 @@
-"""Conditional maps on real and large networks, beside kriging: `python benchmarks/maps.py [JOB ...]`.
+"""Conditional maps on real and large networks, beside kriging: `benchmarks/maps.py [JOB ...]`.
 
 Fitting is not timed, except on the command line. The Swiss and Canadian jobs need the real data.
 """
@@ -72,7 +72,9 @@ def cells() -> Case:
     west, south = CONTINENT[:2]
     bounds = (west, south, west + 360_000, south + 360_000)
     peaks = MODEL.simulate(gx.Grid.from_bounds(bounds, 12_000, CANADA), 1, seed=1)[0]
-    given = gx.Cells(xr.DataArray(peaks.values, {"y": peaks.y, "x": peaks.x}), crs=CANADA, statistic="peak")
+    given = gx.Cells(
+        xr.DataArray(peaks.values, {"y": peaks.y, "x": peaks.x}), crs=CANADA, statistic="peak"
+    )
     return MODEL, gx.Grid.from_bounds(bounds, 1200, CANADA), given
 
 

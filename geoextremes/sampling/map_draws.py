@@ -5,6 +5,7 @@ fields, and the run that measures its memory supplies the draws as well.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,12 +62,15 @@ class WarmStart:
 
 
 def draw_for_maps(
-    stations: Stations, n: int, seed: int, threads: int
+    stations: Stations, counts: Sequence[int], seed: int, threads: int
 ) -> tuple[ExtremalFunctions, Attrs, WarmStart]:
-    """n draws from the augmented chain, and its diagnostics, which the caller is to judge."""
+    """Draws from the augmented chain, and its diagnostics, which the caller is to judge.
+
+    Their number is the last of `counts`, or an earlier one if the chain is slow.
+    """
     run = SpreadRun(augmented_chains(stations, seed), *effort(stations), threads)
-    states, attrs = run.collect(n, state_of)
-    starts = states[:: max(n // STARTS_KEPT, 1) | 1]
+    states, attrs = run.collect(counts, state_of)
+    starts = states[:: max(len(states) // STARTS_KEPT, 1) | 1]
     afforded = min(run.memory, run.most_memory)
     burn_in, thinning = math.ceil(WARM_TIMES * afforded), math.ceil(SPACING * afforded)
     warm = WarmStart(stations, starts, run.memory, burn_in, thinning)

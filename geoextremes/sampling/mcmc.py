@@ -21,6 +21,8 @@ GOOD_RHAT = 1.05
 FIRST_STAGE = 32
 # The least distance between the draws of a mean, in autocorrelation times.
 SPACING = 1 / 3
+# A chain with a longer memory, in sweeps, may give a mean fewer draws.
+USUAL_MEMORY = 20
 REMEDY = "Check the station values; a nugget, a lower smooth or fewer stations mix faster."
 # The sweeps of each chain that are kept for the diagnostics.
 MOST_TRACED = 2**16
@@ -143,9 +145,14 @@ class ChainRun(_Run):
 class SpreadRun(_Run):
     """One run that is its own pilot, for means. Its first eighth is burn-in."""
 
-    def collect(self, n: int, observe: Callable[[Any], Any]) -> tuple[list[Any], Attrs]:
-        """`observe(chain)` for n states spread evenly over the run, and their diagnostics."""
-        each = math.ceil(n / len(self.chains))
+    def collect(
+        self, counts: Sequence[int], observe: Callable[[Any], Any]
+    ) -> tuple[list[Any], Attrs]:
+        """`observe(chain)` for states spread evenly over the run, and their diagnostics.
+
+        Their number is one of the rising `counts`: the last, unless the chains are slow.
+        """
+        each = math.ceil(counts[-1] / len(self.chains))
         turns: list[tuple[Any, ...]] = []
         whole = self.trace[:, :0]
         gap = 1
@@ -159,11 +166,17 @@ class SpreadRun(_Run):
             turns += more
             whole = np.hstack([whole, trace])
             self.trace = whole[:, whole.shape[1] // 8 :][:, -MOST_TRACED:]
-            wanted = self._length_wanted(gap * len(turns), each)
+            n = self._affordable(counts)
+            wanted = self._length_wanted(gap * len(turns), math.ceil(n / len(self.chains)))
+        each = math.ceil(n / len(self.chains))
         picks = np.linspace(len(turns) - 1, len(turns) // 8, each).round().astype(int)
         states = [state for pick in picks for state in turns[pick]][:n]
         spacing = gap * (len(turns) - len(turns) // 8) / each
         return states, self._report(n, np.array([spacing]), round(spacing))
+
+    def _affordable(self, counts: Sequence[int]) -> int:
+        most = counts[-1] * USUAL_MEMORY / self.memory
+        return max([counts[0], *(count for count in counts if count <= most)])
 
     def _length_wanted(self, sweeps: int, each: int) -> int:
         """The run's next length. It is `sweeps` once the run is long enough, or at its limit."""

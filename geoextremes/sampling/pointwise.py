@@ -25,11 +25,18 @@ from geoextremes.sampling.stations import ExtremalFunctions, Stations
 # The draws come in multiples of this, for the lanes and for the rough search on an eighth of them.
 DRAW_UNIT = 8 * LANES
 PIXELS_A_TASK = 512
+# By default a slow chain gives no fewer draws than this.
+LEAST_DRAWS = 2 * DRAW_UNIT
 
 
 def default_draws(stations: int) -> int:
     """More stations make each draw dearer, and the functions' law narrower."""
     return int(np.clip(38_000 // stations, 512, 8192))
+
+
+def _rest_for(draws: int) -> int:
+    """The Sobol' points for the storms below the stations: a power of two."""
+    return int(2 ** math.ceil(math.log2(2 * draws)))
 
 
 class SharedDraws:
@@ -128,7 +135,7 @@ class PointwiseFormula:
     def adopt(self, functions: ExtremalFunctions, attrs: Attrs, least_rest: int) -> None:
         """Take these draws of the extremal functions, which `attrs` describe."""
         draws = len(functions.offsets) - 1
-        rest = max(2 ** math.ceil(math.log2(2 * draws)), least_rest)
+        rest = max(_rest_for(draws), least_rest)
         shared = SharedDraws(self.stations, functions, rest, stream(self.seed, "pointwise"))
         note = f"Monte Carlo means over {draws} draws that all sites share"
         if "warm_sweeps" in attrs:
@@ -196,7 +203,7 @@ def solve_together(formulas: Sequence[PointwiseFormula], threads: int, warn: boo
     """
     first = formulas[0]
     if len(formulas) > 1:
-        _, attrs, warm = draw_for_maps(first.stations, DRAW_UNIT, first.seed, threads)
+        _, attrs, warm = draw_for_maps(first.stations, [DRAW_UNIT], first.seed, threads)
 
         def go_on(formula: PointwiseFormula) -> None:
             draws = formula.draw_count(LANES)
@@ -210,7 +217,9 @@ def solve_together(formulas: Sequence[PointwiseFormula], threads: int, warn: boo
         first.adopt(functions, attrs, 4 * DRAW_UNIT)
     else:
         draws = first.draw_count(DRAW_UNIT)
-        functions, attrs, _ = draw_for_maps(first.stations, draws, first.seed, threads)
-        first.adopt(functions, attrs, 4 * DRAW_UNIT)
+        least = draws if first.asked_draws else LEAST_DRAWS
+        counts = range(least, draws + 1, DRAW_UNIT)
+        functions, attrs, _ = draw_for_maps(first.stations, counts, first.seed, threads)
+        first.adopt(functions, attrs, max(_rest_for(draws), 4 * DRAW_UNIT))
     if warn:
         warn_of_partitions(first.attrs)

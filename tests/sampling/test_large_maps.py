@@ -191,8 +191,8 @@ def test_a_warm_chain_forgets_the_parameters_that_it_started_under(process):
     law, (sites, values) = formula(30, process=process)
     noise = np.exp(np.random.default_rng(4).normal(0, 0.15, 30))
     other = replace(process, range=process.range / 3).pointwise_law((sites, values * noise), 1, 1)
-    _, _, warm = map_draws.draw_for_maps(law.stations, 128, 1, 1)
-    truth = np.diff(map_draws.draw_for_maps(other.stations, 512, 1, 1)[0].offsets)
+    _, _, warm = map_draws.draw_for_maps(law.stations, [128], 1, 1)
+    truth = np.diff(map_draws.draw_for_maps(other.stations, [512], 1, 1)[0].offsets)
 
     def miss(start):
         """In the number of storms of the first draw, in standard deviations."""

@@ -100,7 +100,7 @@ def test_chains_that_disagree_warn():
         mcmc.warn_of_partitions(run.diagnostics(100), 100)
     assert run.rhat > 1.3
     spread = mcmc.SpreadRun([Stuck(level) for level in range(4)], 100, 200, 1)
-    states, attrs = spread.collect(50, lambda chain: chain.level)
+    states, attrs = spread.collect([50, 100], lambda chain: chain.level)
     assert states[:4] == [0, 1, 2, 3] and len(states) == 50 and attrs["rhat"] > 1.3
 
 
