@@ -1,6 +1,7 @@
 """Areas and Cells in data units, against rejection and by calibration."""
 
 import runpy
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -184,12 +185,36 @@ def test_the_spread_in_a_cell_agrees_with_rejection(study):
     assert stats.ks_2samp(kept.std(axis=(1, 2)), fields.std(axis=(1, 2))).statistic < 0.05
 
 
-@pytest.mark.parametrize("side", [1, 2, 4])
-def test_the_truth_ranks_uniformly(study, side, monkeypatch):
+def test_the_truth_ranks_uniformly_and_not_among_rescaled_fields(study, monkeypatch):
+    """Statistics of the whole field, so that each truth tells much: the steps across the cells'
+    borders beside those within cells, and the spread within cells."""
     monkeypatch.setattr(many_conditions, "MOST_THINNING", 1)
-    ranks, scores, _ = study["study"](side, 10, seed=1)
-    assert min(study["uniformity"](ranks[:, 0])) > 0.005
-    assert scores[:, 0].mean() < scores[:, 2].mean()
+    fitted, grid, cell_means = study["MODEL"], study["GRID"], study["cell_means"]
+    rng, n = np.random.default_rng(1), 39
+
+    def ranks(truth, ensemble):
+        logs = np.log(np.concatenate([truth[None], ensemble]))
+        steps = (np.diff(logs, axis=1) ** 2).mean(axis=2) + (np.diff(logs, axis=2) ** 2).mean(
+            axis=1
+        )
+        within, across = steps[:, ::2].mean(axis=1), steps[:, 1::2].mean(axis=1)
+        values = np.array([across / within, within])
+        return ((values < values[:, :1]).sum(axis=1) + rng.random(2)) / (n + 1)
+
+    found = []
+    for truth, *others in fitted.simulate(grid, 16 * (n + 1), seed=rng).values.reshape(
+        16, -1, 8, 8
+    ):
+        values, others = study["observed"](cell_means(truth, 4), rng), np.array(others)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", gx.ConvergenceWarning)
+            sampled = fitted.simulate(grid, n, study["as_cells"](values), rng, threads=1).values
+        rescaled = others * study["spread_out"](values / cell_means(others, 4))
+        flat = study["spread_out"](cell_means(sampled, 4))
+        too_smooth = flat + 0.7 * (sampled - flat)
+        found.append([ranks(truth, fields) for fields in (sampled, rescaled, too_smooth)])
+    right, *broken = (min(study["uniformity"](each)) for each in np.swapaxes(found, 0, 1))
+    assert right > 0.01 > max(broken)
 
 
 def test_threads_change_nothing():
