@@ -48,8 +48,15 @@ def read_source(args: argparse.Namespace) -> Source:
         options = listing(f"--{name.replace('_', '-')}" for name in idle)
         raise InputError(f"{args.input[0]} is fitted already. Drop {options}, or give the table.")
     from geoextremes.model.loading import load
+    from geoextremes.model.model import Model
 
-    return Source(load(args.input[0]), None)
+    model = load(args.input[0])
+    if not isinstance(model, Model):
+        raise InputError(
+            f"{args.input[0]} is a model of all durations. Use `geoextremes idf`, or in Python "
+            "its at(duration)."
+        )
+    return Source(model, None)
 
 
 def read_event(args: argparse.Namespace, source: Source) -> "pd.DataFrame | None":
