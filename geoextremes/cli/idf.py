@@ -40,6 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--partial-duration", action="store_true", help="periods between storms; 1 is allowed")
     add("--confidence", type=float, metavar="P", help="add the ends of this confidence interval")
     arguments.add_grid(parser, points=True)
+    add = parser.add_argument_group("catchments, in place of points").add_argument
+    add("--basins", metavar="FILE", help="polygons, for the levels of their mean rainfall")
     output.add_arguments(parser)
     add = parser.add_argument_group("more output").add_argument
     add("--save", metavar="FILE", help="the model, as .json")
@@ -72,7 +74,7 @@ def run(args: argparse.Namespace) -> None:
     _check(args)
     model, table = _read(args)
     source = inputs.Source(None if model is None else model.at(model.durations[0]), table)
-    where = None if _at_stations(args) else inputs.read_where(args, source)
+    where = _where(args, source)
     if model is None:
         model = _fit(table, args)
     if args.save:
@@ -83,9 +85,31 @@ def run(args: argparse.Namespace) -> None:
         _write_storm(model, where if _at_places(args) else None, args, options)
     if args.out:
         levels = _levels(model, where, args, options)
-        output.write(levels, argparse.Namespace(**vars(args) | {"plot": None}))
+        _write(levels, args)
     if args.plot:
         _draw(model, where if _at_places(args) else None, table, args, options)
+
+
+def _where(args: argparse.Namespace, source: inputs.Source) -> Any:
+    if not args.basins:
+        return None if _at_stations(args) else inputs.read_where(args, source)
+    from geoextremes.geo.catchments import Catchments
+
+    if args.points:
+        raise InputError("Give --points or --basins, and not both.")
+    return Catchments(args.basins, inputs.read_where(args, source) if args.dem else None)
+
+
+def _write(levels: "xr.DataArray", args: argparse.Namespace) -> None:
+    if not args.out.lower().endswith(".csv"):
+        output.write(levels, argparse.Namespace(**vars(args) | {"plot": None}))
+        return
+    from geoextremes.io.tables import write_table
+
+    table = levels.transpose(levels.dims[-1], ...).to_dataframe().reset_index()
+    table.attrs = {key: value for key, value in levels.attrs.items() if key == "units"}
+    write_table(table, args.out)
+    print(f"Wrote {args.out}")
 
 
 def _at_places(args: argparse.Namespace) -> bool:
@@ -101,8 +125,8 @@ def _at_stations(args: argparse.Namespace) -> bool:
 def _check(args: argparse.Namespace) -> None:
     """Refuse what cannot be done, before the fit takes its time."""
     from geoextremes.io.hyetographs import SUFFIXES
-    from geoextremes.model.arguments import interval, several
-    from geoextremes.model.durations.levels import to_seconds
+    from geoextremes.model.arguments import interval
+    from geoextremes.model.durations.levels import check_periods, to_seconds
 
     files = [name for name in (args.out, args.plot, args.save, args.hyetograph) if name]
     if not files:
@@ -115,16 +139,16 @@ def _check(args: argparse.Namespace) -> None:
     for name, suffixes in own.items():
         if getattr(args, name):
             output.check_path(f"--{name}", getattr(args, name), suffixes, others)
-    if args.out:
+    if args.out and args.basins:
+        output.check_path("--out", args.out, (".csv",), others)
+    elif args.out:
         others.points = args.points or _at_stations(args)
         output.check(others)
     if args.hyetograph and len(args.return_period or []) != 1:
         raise InputError("--hyetograph is the storm of one --return-period. Give exactly one.")
     if not args.hyetograph and (args.step or args.peak is not None):
         raise InputError("--step and --peak describe a design storm. Name it with --hyetograph.")
-    several(
-        "--return-period", args.return_period or _PERIODS, 0 if args.partial_duration else 1, 1e12
-    )
+    check_periods(args.return_period or _PERIODS, args.partial_duration)
     for name, given in {"--duration": args.duration, "--step": args.step}.items():
         if given:
             to_seconds(name, given)

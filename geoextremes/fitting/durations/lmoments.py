@@ -82,15 +82,28 @@ def yearly_shares(values: Floats) -> Floats:
     present = np.isfinite(values)
     lengths = np.maximum(present.sum(axis=-1, keepdims=True), 1)
     ranks = stats.rankdata(np.where(present, values, np.inf), axis=-1)
-    y = -np.log(-np.log(np.where(present, (ranks - 0.44) / (lengths + 0.12), 0.5)))
-    # Gumbel's scores, each made orthogonal to those that it is estimated beside.
-    loc = -np.expm1(-y)
-    scale = y * loc - 1
-    shape = y**2 / 2 * loc - y
-    shares = np.array([loc + 0.23 * scale, scale - 0.25 * loc, shape - 0.54 * loc - 0.31 * scale])
+    probabilities = (ranks - 0.44) / (lengths + 0.12)
+    grid, influences = _influences()
+    shares = np.array([np.interp(probabilities, grid, own) for own in influences])
     shares *= present
     shares -= present * shares.sum(axis=-1, keepdims=True) / lengths
     return shares / np.maximum(np.linalg.norm(shares, axis=-1, keepdims=True), 1e-12)
+
+
+@cache
+def _influences() -> tuple[Floats, Floats]:
+    """Probabilities, and the influence functions of the three estimates there, for usual rain."""
+    shape, dispersion = 0.1, 0.35
+    grid = special.expit(np.linspace(-8, 8, 801))
+    depth = special.expm1(-shape * np.log(-np.log(grid))) / shape
+    law = _sampling(shape, _LENGTHS[1:2])
+    # An L-moment's influence is the integral of its weight function over the depth.
+    second, third = 2 * grid - 1, 6 * grid**2 - 6 * grid + 1
+    spread, lean = np.cumsum(np.gradient(depth) * [second, third - law.skew * second], axis=1)
+    loc, scale = _loc_and_scale(depth, spread, shape)
+    skew = lean * _loc_and_scale(depth, np.ones(1), shape)[1]
+    loc, scale = loc - law.loc_slope * skew, scale - law.scale_slope * skew
+    return grid, np.array([loc, scale - dispersion * loc, skew])
 
 
 def _lmoments(ordered: Floats, lengths: Floats) -> tuple[Floats, Floats, Floats]:

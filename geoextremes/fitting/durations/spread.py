@@ -19,7 +19,7 @@ _CURVE_SD = np.array([3.0, 1.0, 0.3, 0.1, 0.05, 0.05])
 _TREND_SD = np.array([0.5, 0.2, 0.05, 0.02, 0.01, 0.01])
 _PLACE_SD = np.array([0.3, 0.12, 0.04, 0.02, 0.01, 0.01])
 # A deviation of 0 would claim that unlike gauges are alike; the prior vanishes there by this power.
-_OFF_ZERO = 0.25
+_OFF_ZERO = 0.1
 _RANGE_LOG_SD = 1.5
 
 

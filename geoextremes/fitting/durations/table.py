@@ -140,7 +140,7 @@ def _name_falling_years(table: pd.DataFrame) -> None:
             f"{option('units')}, such as mm/h."
         )
     if falling.any():
-        rows = table.loc[falling, [*_CELL, "value"]].join(before, rsuffix=" before").head(8)
+        rows = pd.concat([table[[*_CELL, "value"]], before], axis=1)[falling].head(8)
         cases = "; ".join(
             f"station {station} in {year} has {value:g} in {spell_duration(seconds)} but "
             f"{earlier:g} in {spell_duration(int(shorter))}"

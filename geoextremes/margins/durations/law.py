@@ -94,6 +94,8 @@ class LogParameter:
 
     @classmethod
     def from_dict(cls, name: str, data: Any) -> "LogParameter":
+        if not isinstance(data["in_time"], list):
+            raise TypeError("in_time is not a list")
         return cls(
             name,
             Formula(data["formula"], {key: list(own) for key, own in data["learnt"].items()}),

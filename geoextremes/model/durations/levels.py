@@ -9,13 +9,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from geoextremes._errors import InputError, listing, warn
-from geoextremes._runtime import spans
+from geoextremes._errors import InputError, listing, option, warn
+from geoextremes._runtime import spans, stream
 from geoextremes._types import Attrs, Floats, Ints
 from geoextremes.margins.durations.curves import PERIODS
 from geoextremes.margins.durations.field import DRAWS
 from geoextremes.margins.durations.law import DurationLaw, DurationMargins
+from geoextremes.model.arguments import several
 from geoextremes.model.maps import evaluate_maps
 from geoextremes.model.question import Question
 from geoextremes.model.sites import Sites
@@ -24,6 +26,8 @@ from geoextremes.series.durations import to_timedeltas
 
 Duration: TypeAlias = str | timedelta | np.timedelta64
 _MOST_DURATIONS = 1000
+# In years. Below it a level is passed in every year, to within rounding.
+_LEAST_PERIOD = 0.05
 # The sites of one batch, times the sets of parameters.
 _BATCH = 2**14
 
@@ -70,6 +74,16 @@ def warn_of_extrapolation(law: DurationLaw, seconds: Floats) -> None:
         )
 
 
+def check_periods(period: ArrayLike, partial_duration: bool) -> Floats:
+    years = several("period", period, _LEAST_PERIOD, 1e12)
+    if not partial_duration and years.min() <= 1:
+        raise InputError(
+            f"A period of annual maxima must be above 1 year; got {years.min():g}. For the time "
+            f"between storms, set {option('partial_duration', True)}."
+        )
+    return years
+
+
 def yearly_tails(years: Floats, partial_duration: bool) -> Floats:
     """The probability that a year's maximum passes each level (Langbein 1949)."""
     tails = -np.expm1(-1 / years) if partial_duration else 1 / years
@@ -110,21 +124,23 @@ class _Depths:
 def point_depths(
     question: Question, seconds: Floats, tails: Floats, ends: Floats | None
 ) -> tuple[Any, Attrs]:
-    """As (durations, periods, *targets), or with `ends` as (durations, periods, 2, *targets).
-
-    A question with `ends` holds DRAWS sets of parameters, which each meet one draw of the fields.
-    """
-    margins, sets = question.model.margins, question.draws.sets
+    """As (durations, periods, *targets), or with `ends` as (durations, periods, 2, *targets)."""
+    margins, law = question.model.margins, question.model.parameter_law
     assert isinstance(margins, DurationMargins)
-    drawn = [own.margins.coefficients for own in sets]
-    shared = {name: np.array([own[name] for own in drawn]) for name in margins.shared}
+    assert law is not None
+    shared = {name: np.array([value]) for name, value in margins.shared.items()}
     draws = None if ends is None else np.arange(DRAWS)
+    if ends is not None:
+        roots = law.roots(shared)
+        normal = stream(question.seed, "shared").standard_normal((DRAWS // 2, len(roots["shape"])))
+        # Opposite pairs, as those of the fields.
+        normal = np.stack([normal, -normal], axis=1).reshape(DRAWS, -1)
+        shared = {name: shared[name] + normal @ root for name, root in roots.items()}
     statistic = _Depths(margins.law, shared, draws, seconds, -np.log(-np.log1p(-tails)), ends)
     shape = (len(seconds), len(tails), *([] if ends is None else [len(ends)]))
     maps = evaluate_maps(question, statistic, int(np.prod(shape)))
     attrs: Attrs = {"method": "GEV distribution, in closed form"}
-    if ends is None:
-        attrs["seed"] = "none"
+    attrs |= {"seed": "none"} if ends is None else {"parameter_draws": DRAWS}
     return maps.reshape(*shape, *question.targets.places.shape), attrs
 
 

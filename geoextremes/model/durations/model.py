@@ -16,12 +16,12 @@ from geoextremes._types import Attrs, Floats, Seed
 from geoextremes.geo.catchments import Catchments
 from geoextremes.geo.grid import Grid
 from geoextremes.margins.durations.curves import knots_for
-from geoextremes.margins.durations.field import DRAWS
 from geoextremes.model import answers, storage
-from geoextremes.model.arguments import interval, several
+from geoextremes.model.arguments import interval
 from geoextremes.model.durations.hyetograph import alternating_blocks, block_ends, storm_table
 from geoextremes.model.durations.levels import (
     Duration,
+    check_periods,
     in_order,
     point_depths,
     spell,
@@ -121,7 +121,7 @@ class DurationModel:
         DataArray
             Along `duration` and `period`, where they are lists, and `quantile`, with `confidence`.
         """
-        years = several("period", period, 0.05 if partial_duration else 1, 1e12)
+        years = check_periods(period, partial_duration)
         ends = None if confidence is None else interval("confidence", confidence)
         law = self._parts.margins.law
         seconds = law.seconds if duration is None else to_seconds("duration", duration)
@@ -129,8 +129,7 @@ class DurationModel:
         tails = yearly_tails(years, partial_duration)
         effort, seed = Effort(None, chunks, progress), 0 if seed is None else seed
         places = self._parts.stations if where is None else where
-        draws = False if ends is None or isinstance(where, Catchments) else DRAWS
-        question = ask(self._parts.middle, places, None, seed, covariates, draws, effort)
+        question = ask(self._parts.middle, places, None, seed, covariates, False, effort)
         if isinstance(where, Catchments):
             asked = (where, None, question.seed, covariates, ends is not None, effort)
             values, attrs = self._areal_depths(asked, seconds, tails, ends)

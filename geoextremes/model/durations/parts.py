@@ -44,6 +44,8 @@ class DurationParts:
         law = self.middle.parameter_law
         if not isinstance(self.middle.margins, DurationMargins) or law is None:
             raise TypeError("the margins are not those of several durations")
+        if [name for name in law.names if name in self.margins.shared] != list(self.margins.shared):
+            raise TypeError("the margins and their uncertainty do not match")
         if self.middle.stations is None:
             raise TypeError("the stations are missing")
         if (law.names[-1] == GROWTH) != (self.middle.process is not None):
