@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("sandwich", "profile", "bootstrap"),
         help="also print 95%% confidence intervals by this method",
     )
-    parser.add_argument("--seed", type=int, help="reproduces the bootstrap")
+    parser.add_argument("--seed", type=int, help="reproduces --auto and the bootstrap")
     arguments.add_threads(parser)
     fitting.add_arguments(parser)
     fitting.add_layer_arguments(parser)

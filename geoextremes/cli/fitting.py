@@ -1,9 +1,10 @@
 """The options of every command that fits a model."""
 
 import argparse
-from typing import TYPE_CHECKING
+import sys
+from typing import TYPE_CHECKING, Any
 
-from geoextremes._errors import InputError
+from geoextremes._errors import InputError, listing
 from geoextremes.cli import reading
 from geoextremes.cli.pairs import pairs
 
@@ -16,7 +17,9 @@ if TYPE_CHECKING:
 
 _CORRELATIONS = ("powered-exponential", "whittle-matern", "cauchy", "bessel")
 # Options that reach `fit` under their own names.
-_PASSED = "loc scale shape margins correlation nugget anisotropy scale_link max_distance min_years"
+_FEWEST_GAUGES = 10
+_CHOSEN_BY_AUTO = ("correlation", "nugget", "anisotropy", "max_distance")
+_PASSED = "loc scale shape correlation nugget anisotropy scale_link max_distance min_years"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +28,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add(
         "--process",
-        default="brown-resnick",
         metavar="NAME",
         help="brown-resnick (default), schlather, extremal-t, smith, geometric-gaussian, or none "
         "(margins alone)",
@@ -36,10 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scale-link", choices=("identity", "log"), default="identity", help="link of --scale")
     add(
         "--margins",
-        choices=("joint", "two-step", "ranks"),
-        default="joint",
-        help="how the margins enter the fit of the process (default: %(default)s)",
+        choices=("spatial", "joint", "two-step", "ranks"),
+        help="spatial (the default) follows the gauges; the others are trend surfaces alone",
     )
+    add("--auto", action="store_true", help="choose trend, process and nugget by left-out score")
     add("--correlation", choices=_CORRELATIONS, metavar="NAME", help=", ".join(_CORRELATIONS))
     add("--nugget", action="store_true", help="also estimate a nugget")
     add(
@@ -78,20 +80,74 @@ def read_table(args: argparse.Namespace) -> "pd.DataFrame":
 def fit(table: "pd.DataFrame", args: argparse.Namespace) -> "Fit":
     """Fit the model that the options describe."""
     from geoextremes.fitting import fit as fitting
+    from geoextremes.fitting.spatial.terms import TooFewGaugesError
 
     fixed = dict(args.fixed)
     if len(fixed) < len(args.fixed):
         raise InputError("--fixed names one parameter twice. Give each once.")
-    return fitting.fit(
-        table,
-        None if args.process == "none" else args.process,
-        crs=projection(args),
-        grid=covariate_grid(table, args),
-        fixed=fixed,
-        minima=args.minima or None,
-        threads=args.threads,
-        **{name: getattr(args, name) for name in _PASSED.split()},
+    options: dict[str, Any] = {
+        # The table's own CRS is kept where it measures distance well enough.
+        "crs": None if "crs" in table.attrs else projection(args),
+        "grid": covariate_grid(table, args),
+        "fixed": fixed,
+        "minima": args.minima or None,
+        "threads": args.threads,
+    }
+    if args.auto:
+        return _selected(table, args, options)
+    options |= {name: getattr(args, name) for name in _PASSED.split()}
+    process = None if args.process == "none" else args.process or "brown-resnick"
+    if args.margins:
+        return fitting.fit(table, process, margins=args.margins, **options)
+    obstacle = _obstacle_to_spatial(table, args)
+    if not obstacle:
+        try:
+            return fitting.fit(table, process, margins="spatial", **options)
+        except TooFewGaugesError:
+            obstacle = "there are too few gauges for these formulas"
+    print(
+        f"Fitting trend surfaces (--margins joint), not spatial margins: {obstacle}.",
+        file=sys.stderr,
     )
+    return fitting.fit(table, process, margins="joint", **options)
+
+
+def _obstacle_to_spatial(table: "pd.DataFrame", args: argparse.Namespace) -> str:
+    """Why the default margins cannot apply, if they cannot."""
+    if "station" in table and table["station"].nunique() < _FEWEST_GAUGES:
+        return f"there are fewer than {_FEWEST_GAUGES} gauges"
+    held = [name for name, _ in args.fixed if name.startswith(("loc", "scale", "log_scale"))]
+    if held:
+        return f"--fixed holds {listing(held)}"
+    if getattr(args, "intervals", None) in ("profile", "bootstrap"):
+        return f"--intervals {args.intervals} refits the surfaces"
+    return ""
+
+
+def _selected(table: "pd.DataFrame", args: argparse.Namespace, options: dict[str, Any]) -> "Fit":
+    from geoextremes.diagnostics.selection import select
+
+    idle = [f"--{name.replace('_', '-')}" for name in _CHOSEN_BY_AUTO if getattr(args, name)]
+    idle += ["--margins"] * (args.margins not in (None, "spatial"))
+    if idle:
+        raise InputError(f"--auto chooses the model itself. Drop {listing(idle)}, or --auto.")
+    result = select(
+        table,
+        None if args.process == "none" else args.process or "auto",
+        args.loc,
+        args.scale,
+        args.shape,
+        min_years=args.min_years,
+        seed=args.seed,
+        progress=sys.stderr.isatty(),
+        **options,
+    )
+    assert result.selection is not None
+    scores = result.selection.drop(columns="note").to_string(
+        index=False, float_format="{:.4g}".format
+    )
+    print(f"Left-out scores (seed {result.selection.attrs['seed']})\n{scores}", file=sys.stderr)
+    return result
 
 
 def projection(args: argparse.Namespace) -> str | None:
@@ -108,6 +164,8 @@ def covariate_grid(table: "pd.DataFrame", args: argparse.Namespace) -> "Grid | N
 
     files = {"altitude": args.dem} | dict(args.layer)
     lacking = lacking_covariates(table, (args.loc, args.scale, args.shape))
+    if getattr(args, "auto", False):
+        lacking += [name for name in files if name not in table or table[name].isna().all()]
     wanted = {name: file for name, file in files.items() if file and name in lacking}
     if not wanted:
         return None

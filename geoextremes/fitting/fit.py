@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoextremes._checks import check_choice, check_number
@@ -14,6 +15,7 @@ from geoextremes._types import Floats
 from geoextremes.fitting.dependence import Family, values_of
 from geoextremes.fitting.estimate import fit_pairwise, fit_surfaces, without_dependence
 from geoextremes.fitting.maxima import read_maxima
+from geoextremes.fitting.misfit import contradicted, gauge_misfit, rejection
 from geoextremes.fitting.pairs import Pairs
 from geoextremes.fitting.record import FitRecord, Specification
 from geoextremes.fitting.result import Fit, record_of, warn_of_faults
@@ -26,6 +28,7 @@ from geoextremes.geo.crs import check_distinct
 from geoextremes.geo.grid import Grid
 from geoextremes.margins.spatial import names_by_parameter
 from geoextremes.margins.trends import SCALE_LINKS
+from geoextremes.model.model import components_of
 from geoextremes.processes.parameters import FamilyOptions
 
 MARGINS = ("spatial", "joint", "two-step", "ranks")
@@ -35,7 +38,7 @@ _MOST_DRIFT_KM = 1e-3
 
 
 def fit(
-    maxima: pd.DataFrame,
+    maxima: pd.DataFrame | xr.DataArray | xr.Dataset,
     process: str | None = "brown-resnick",
     loc: str = "1",
     scale: str = "1",
@@ -61,8 +64,9 @@ def fit(
 
     Parameters
     ----------
-    maxima : DataFrame
+    maxima : DataFrame, DataArray or Dataset
         One row a station and year: `station`, `year`, `value`, coordinates and covariates.
+        Or gridded maxima along `year`, as from `block_maxima`; each cell is then a station.
     process : {"brown-resnick", "schlather", "extremal-t", "smith", "geometric-gaussian"} or None
         None fits the trend surfaces alone.
     loc, scale, shape : str
@@ -106,6 +110,8 @@ def fit(
     -----
     ConvergenceWarning
         If the search did not converge, ended on a bound, or left a parameter undetermined.
+    GeoExtremesWarning
+        If too many gauges reject their fitted 10-year level.
 
     References
     ----------
@@ -121,11 +127,11 @@ def fit(
     """
     check_choice("margins", margins, MARGINS)
     check_choice("scale_link", scale_link, SCALE_LINKS)
-    held, threads = _held_values(fixed), resolve_threads(threads)
-    nugget = bool(_flag("nugget", nugget))
+    held, threads = held_values(fixed), resolve_threads(threads)
+    nugget = bool(flag("nugget", nugget))
     family = None
     if process is not None:
-        options = FamilyOptions(correlation, nugget, _flag("anisotropy", anisotropy), held)
+        options = FamilyOptions(correlation, nugget, flag("anisotropy", anisotropy), held)
         family = Family.specify(process, options)
     elif any(x is not None for x in (correlation, weights, max_distance)) or nugget or anisotropy:
         raise InputError("Trend surfaces alone have no dependence or pairs. Drop those options.")
@@ -133,7 +139,7 @@ def fit(
         raise InputError("With margins='ranks' and no process there is nothing to fit.")
 
     formulas = {"loc": loc, "scale": scale, "shape": shape}
-    data = read_maxima(maxima, crs, grid, formulas.values(), _flag("minima", minima), min_years)
+    data = read_maxima(maxima, crs, grid, formulas.values(), flag("minima", minima), min_years)
     specification = Specification(
         family, formulas, margins, scale_link, held, weights, max_distance,
         data.minima, data.crs, data.units,
@@ -192,6 +198,11 @@ def warn_of_fit(result: Fit) -> None:
     if len(record.sample.years) < _FEW_YEARS:
         warn(f"With only {len(record.sample.years)} years the standard errors are unreliable.")
     warn_of_faults(all_faults(record))
+    # A fit to ranks is about dependence, and has no margins until its model is asked for.
+    if record.specification.margins != "ranks":
+        misfit = gauge_misfit(record.sample, components_of(result.model).margins)
+        if contradicted(misfit):
+            warn(rejection(misfit, record.specification.margins == "spatial"))
 
 
 def _pairs(sample: Sample, specification: Specification) -> Pairs:
@@ -214,14 +225,16 @@ def _check_fixed(specification: Specification, coefficients: list[str]) -> None:
         )
 
 
-def _held_values(fixed: Any) -> dict[str, float]:
+def held_values(fixed: Any) -> dict[str, float]:
+    """The argument `fixed`, checked."""
     if fixed is not None and not isinstance(fixed, Mapping | pd.Series):
         raise InputError(f"fixed must map names to values, as in {{'smooth': 1}}; got {fixed!r}.")
     pairs = () if fixed is None else fixed.items()
     return {name: check_number(f"fixed[{name!r}]", value) for name, value in pairs}
 
 
-def _flag(name: str, value: Any) -> bool | None:
+def flag(name: str, value: Any) -> bool | None:
+    """An argument that is True, False or None."""
     if value is not None and not isinstance(value, bool | np.bool_):
         remedy = f" Hold it with fixed={{'nugget': {value!r}}}." if name == "nugget" else ""
         raise InputError(f"{name} must be True or False; got {value!r}.{remedy}")

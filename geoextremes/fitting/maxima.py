@@ -4,9 +4,11 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import pandas as pd
+import xarray as xr
 from pyproj import CRS
 
 from geoextremes._checks import check_count
+from geoextremes.fitting.gridded import cells_as_stations
 from geoextremes.fitting.layers import with_layers
 from geoextremes.fitting.sample import Sample, usable_rows
 from geoextremes.fitting.screening import screen
@@ -27,7 +29,7 @@ class Maxima(NamedTuple):
 
 
 def read_maxima(
-    maxima: pd.DataFrame,
+    maxima: pd.DataFrame | xr.DataArray | xr.Dataset,
     crs: Any,
     grid: Grid | None,
     formulas: Iterable[str],
@@ -35,6 +37,8 @@ def read_maxima(
     min_years: int,
 ) -> Maxima:
     """Check and locate the values, add the formulas' covariates, and warn of what misleads."""
+    if isinstance(maxima, xr.DataArray | xr.Dataset):
+        maxima = cells_as_stations(maxima, crs)
     if isinstance(maxima, pd.DataFrame):
         maxima = with_facts(plain_table(maxima))
     rows = usable_rows(maxima, check_count("min_years", min_years, 2))

@@ -25,7 +25,6 @@ _PAIR_YEARS_A_BATCH = 100_000
 _MOST_BATCHES = 32
 # Of `Pairs.nearest`: the last neighbour, about the most pairs, and the fewest for each station.
 _FARTHEST, _MOST_NEAREST, _FEWEST_RANKS = 200, 20_000, 6
-POWER = 1.0
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,7 @@ class Pairs:
             ranks = np.unique(np.geomspace(1, farthest, count).round().astype(int))
         if not farthest:
             return cls.choose(sample)
-        shares = np.add.reduceat(1 / np.arange(1, farthest + 1) ** POWER, ranks - 1)
+        shares = np.add.reduceat(1 / np.arange(1, farthest + 1), ranks - 1)
         # Rounding must not decide between the equal distances of a grid.
         nudged = places + 1e-6 * stream(0, "neighbours").standard_normal(places.shape)
         others = KDTree(nudged).query(nudged, ranks + 1)[1]

@@ -91,8 +91,8 @@ def rank_probabilities(values: Floats, minima: bool = False) -> Floats:
 def _check_columns(maxima: Any) -> None:
     if not isinstance(maxima, pd.DataFrame):
         raise InputError(
-            f"maxima must be a DataFrame; got a {type(maxima).__name__}. Read a file with "
-            "read_stations."
+            f"maxima must be a DataFrame or gridded; got a {type(maxima).__name__}. Read a file "
+            "with read_stations."
         )
     if "time" in maxima and "year" not in maxima:
         raise InputError(

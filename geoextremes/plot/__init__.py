@@ -9,6 +9,7 @@ from geoextremes.plot._diagnostics import (
     storms,
 )
 from geoextremes.plot._durations import idf
+from geoextremes.plot._gauges import leave_out, misfit, return_curves
 from geoextremes.plot._panels import maps
 from geoextremes.plot._report import report
 
@@ -19,7 +20,10 @@ __all__ = [
     "gev_qq",
     "group_maxima",
     "idf",
+    "leave_out",
     "maps",
+    "misfit",
     "report",
+    "return_curves",
     "storms",
 ]

@@ -15,7 +15,7 @@ from scipy.cluster import hierarchy
 from geoextremes._errors import InputError, listing
 from geoextremes.diagnostics import Storms, Validation, binned
 
-_DATA, _MODEL, _FAINT = "#1f5fa8", "#d1495b", "#b8c2cc"
+DATA, MODEL, FAINT = "#1f5fa8", "#d1495b", "#b8c2cc"
 _MOST_DOTS, _MOST_STEPS, _MOST_LABELS = 20_000, 1000, 60
 
 
@@ -32,7 +32,7 @@ def extremal_coefficients(pairs: pd.DataFrame, *, bins: int = 15) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    _check(pairs, "extremal_coefficients", "madogram")
+    check_table(pairs, "extremal_coefficients", "madogram")
     figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
     as_madogram = pairs.assign(fitted=(pairs["fitted"] - 1) / (2 * pairs["fitted"] + 2))
     _against_distance(left, as_madogram, "madogram", bins, "F-madogram", 1 / 6)
@@ -55,7 +55,7 @@ def concurrence(pairs: pd.DataFrame, *, bins: int = 15) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    _check(pairs, "concurrence", "concurrence")
+    check_table(pairs, "concurrence", "concurrence")
     figure, axes = plt.subplots(figsize=(6.5, 4), layout="constrained")
     _against_distance(axes, pairs, "concurrence", bins, "concurrence probability", 0)
     axes.legend(loc="upper right")
@@ -75,7 +75,7 @@ def gev_qq(table: pd.DataFrame, stations: int | Sequence[str] = 12) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    _check(table, "gev_qq", "station", "expected")
+    check_table(table, "gev_qq", "station", "expected")
     outside = ~table["value"].between(table["lower"], table["upper"])
     shares = outside.groupby(table["station"]).mean().sort_values(ascending=False, kind="stable")
     if isinstance(stations, int):
@@ -101,7 +101,7 @@ def group_maxima(table: pd.DataFrame) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    _check(table, "group_maxima", "group", "observed")
+    check_table(table, "group_maxima", "group", "observed")
     return _qq(dict(list(table.groupby("group", sort=False))), "observed", " (Gumbel scale)", 4)
 
 
@@ -126,7 +126,7 @@ def storms(result: Storms) -> Figure:
     axes["trace"].plot(trace.index, trace.to_numpy(), linewidth=0.6, alpha=0.7)
     title = f"{trace.shape[1]} chains" if trace.shape[1] > 1 else "draws"
     axes["trace"].set(xlabel="step", ylabel="storms", title=title)
-    axes["counts"].bar(result.counts.index, result.counts.to_numpy(), color=_DATA)
+    axes["counts"].bar(result.counts.index, result.counts.to_numpy(), color=DATA)
     axes["counts"].set(xlabel="number of storms", ylabel="probability")
     for axis in (axes["trace"].yaxis, axes["counts"].xaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -151,12 +151,12 @@ def cross_validate(result: Validation) -> Figure:
     for (method, cases), top, bottom in zip(
         result.cases.groupby("method", sort=False), *axes, strict=True
     ):
-        top.vlines(cases["value"], cases["lower"], cases["upper"], color=_FAINT, linewidth=0.6)
-        top.plot(cases["value"], cases["median"], ".", color=_DATA, markersize=4)
+        top.vlines(cases["value"], cases["lower"], cases["upper"], color=FAINT, linewidth=0.6)
+        top.plot(cases["value"], cases["median"], ".", color=DATA, markersize=4)
         _diagonal(top, cases["value"])
         top.set(title=method, xlabel="hidden value")
-        bottom.hist(cases["pit"], bins=10, range=(0, 1), density=True, color=_DATA, rwidth=0.92)
-        bottom.axhline(1, color=_MODEL)
+        bottom.hist(cases["pit"], bins=10, range=(0, 1), density=True, color=DATA, rwidth=0.92)
+        bottom.axhline(1, color=MODEL)
         bottom.set_xlabel("PIT")
     _frame(axes[0, 0], result.cases[["value", "median"]])
     axes[0, 0].set_ylabel("median and 95% interval")
@@ -164,7 +164,7 @@ def cross_validate(result: Validation) -> Figure:
     return figure
 
 
-def _check(table: Any, maker: str, *columns: str) -> None:
+def check_table(table: Any, maker: str, *columns: str) -> None:
     if not (isinstance(table, pd.DataFrame) and set(columns) <= set(table) and len(table)):
         raise InputError(f"Give rows of the table that diagnostics.{maker} returns.")
 
@@ -175,16 +175,16 @@ def _against_distance(
     means = binned(pairs, bins)
     shown = pairs.sort_values("distance").iloc[:: math.ceil(len(pairs) / _MOST_DOTS)]
     size = 2 if len(shown) > 300 else 6
-    axes.plot(shown["distance"], shown[column], ".", color=_FAINT, markersize=size, label="pairs")
+    axes.plot(shown["distance"], shown[column], ".", color=FAINT, markersize=size, label="pairs")
     axes.axhline(independence, color="black", linestyle=":", linewidth=1, label="independence")
     if shown["fitted"].notna().any():
         # With anisotropy the model is a cloud against distance, not a curve.
         curve = np.abs(np.diff(shown["fitted"])).sum() <= 3 * np.ptp(shown["fitted"].to_numpy())
         style = "-" if curve and len(shown) > 1 else "."
         axes.plot(
-            *shown[["distance", "fitted"]].T.values, style, color=_MODEL, ms=size, label="model"
+            *shown[["distance", "fitted"]].T.values, style, color=MODEL, ms=size, label="model"
         )
-    axes.plot(means["distance"], means[column], "o", color=_DATA, markersize=5, label="binned")
+    axes.plot(means["distance"], means[column], "o", color=DATA, markersize=5, label="binned")
     axes.set(xlabel="distance (km)", ylabel=label, xlim=(0, None))
 
 
@@ -201,8 +201,8 @@ def _qq(panels: dict[Any, pd.DataFrame], column: str, unit: str, columns: int) -
         axes = figure.add_subplot(cell)
         axes.fill_between(table["expected"], table["lower"], table["upper"], color="#dfe5ea")
         _diagonal(axes, table["expected"])
-        axes.plot(table["expected"], table[column], ".", color=_DATA, markersize=4)
-        axes.set_title(_short(name, round(12 * side)), fontsize=9, parse_math=False, y=1)
+        axes.plot(table["expected"], table[column], ".", color=DATA, markersize=4)
+        axes.set_title(short(name, round(12 * side)), fontsize=9, parse_math=False, y=1)
         _frame(axes, table[[column, "expected"]])
         axes.locator_params(nbins=4)
         axes.tick_params(labelsize=8)
@@ -220,7 +220,7 @@ def _frame(axes: Axes, values: pd.DataFrame) -> None:
 
 def _diagonal(axes: Axes, values: pd.Series) -> None:
     ends = [values.min(), values.max()]
-    axes.plot(ends, ends, color=_MODEL, linewidth=1)
+    axes.plot(ends, ends, color=MODEL, linewidth=1)
 
 
 def _shared(axes: Axes, shared: pd.DataFrame) -> None:
@@ -231,12 +231,12 @@ def _shared(axes: Axes, shared: pd.DataFrame) -> None:
     image = axes.imshow(shared, vmin=0, vmax=1, cmap="Blues", interpolation="nearest")
     axes.figure.colorbar(image, ax=axes, shrink=0.7, label="probability of one storm")
     ticks = range(0, len(shared), math.ceil(len(shared) / _MOST_LABELS))
-    labels = [_short(shared.index[tick], 14) for tick in ticks]
+    labels = [short(shared.index[tick], 14) for tick in ticks]
     style: dict[str, Any] = {"fontsize": 6 if len(ticks) > 25 else 8, "parse_math": False}
     axes.set_xticks(ticks, labels, rotation=90, **style)
     axes.set_yticks(ticks, labels, **style)
 
 
-def _short(name: Any, most: int) -> str:
+def short(name: Any, most: int) -> str:
     text = " ".join(str(name).split())
     return text if len(text) <= most else f"{text[: most - 1]}…"

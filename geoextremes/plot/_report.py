@@ -18,11 +18,13 @@ from geoextremes._errors import GeoExtremesWarning, InputError, warn
 from geoextremes._files import PathLike, replacing
 from geoextremes._runtime import resolve_seed, resolve_threads
 from geoextremes._types import Seed
+from geoextremes.diagnostics.verdict import verdict
 from geoextremes.fitting.result import Fit, record_of
 from geoextremes.fitting.sample import rank_probabilities
 from geoextremes.plot import _diagnostics as draw
+from geoextremes.plot import _gauges
 
-_MOST_QQ_PLOTS = 96
+_MOST_QQ_PLOTS, _MOST_ROWS = 96, 500
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -70,7 +72,7 @@ def report(
     threads: int | None = None,
     progress: bool = False,
 ) -> None:
-    """Write the summary and every diagnostic of a fit as one HTML file that needs no network.
+    """Write a verdict on a fit, its summary and its diagnostics as one self-contained HTML file.
 
     Parameters
     ----------
@@ -93,7 +95,8 @@ def report(
     run = {"seed": resolve_seed(seed), "threads": resolve_threads(threads)}
     validation = {"cases": check_count("cases", cases, 0), "neighbours": most, "progress": progress}
     page = _Sections(fit, _extreme_year(fit) if year is None else year, run, validation)
-    wanted = {"Model": page.model, "Pairs": page.pairs, "Margins": page.margins}
+    wanted = {"Verdict": page.verdict, "Model": page.model}
+    wanted |= {"Pairs": page.pairs, "Margins": page.margins}
     if fit.process is not None:
         wanted |= {"Groups": page.groups, "Storms": page.storms}
         wanted |= {"Validation": page.validation} if cases else {}
@@ -116,6 +119,38 @@ class _Sections:
     year: Any
     run: dict[str, Any]
     validation_options: dict[str, Any]
+
+    def verdict(self) -> list[str]:
+        misfit, scores = diagnostics.misfit(self.fit), self._left_out()
+        headline, reasons = verdict(self.fit, misfit, scores)
+        worst = misfit.sort_values("p_value", kind="stable")
+        longest = misfit.drop(worst.index[:3]).nlargest(3, "years")
+        curves = diagnostics.return_curves(self.fit, [*worst["station"][:3], *longest["station"]])
+        parts = [
+            f"<p><strong>{escape(headline)}</strong></p>",
+            f"<ul>{''.join(f'<li>{escape(reason)}</li>' for reason in reasons)}</ul>",
+            _image(_gauges.misfit(misfit), "Map of the gauges and their misfit"),
+            _details("How often each gauge passed its 10-year level", worst.head(_MOST_ROWS)),
+            _text(
+                "Return levels with their 95% confidence band, and the observations: the three "
+                "gauges that fit worst, and then the longest records."
+            ),
+            _image(_gauges.return_curves(curves), "Return-level curves with the observations"),
+        ]
+        if scores is not None:
+            parts.append(_details("Scores at gauges left out of the fit", scores.reset_index()))
+        if self.fit.selection is not None:
+            parts.append(_details("The models that were tried", self.fit.selection))
+        return parts
+
+    def _left_out(self) -> pd.DataFrame | None:
+        """The margins alone, which are quick to refit."""
+        if not self.validation_options["cases"]:
+            return None
+        try:
+            return diagnostics.leave_out(self.fit, events=0, **self.run)
+        except InputError:
+            return None
 
     def model(self) -> list[str]:
         intervals = self.fit.confint().rename_axis("parameter").reset_index()

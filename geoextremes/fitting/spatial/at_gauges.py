@@ -212,8 +212,11 @@ def estimate_gauges(records: Records, start: Floats | None = None) -> GaugeEstim
     own, found = solved
     information = _positive(found.information, profile.unit)
     _, shift, mixed = profile.slopes(own, shared, information)
-    # Laplace's shift is a small correction; where it is not, it cannot be trusted.
-    deviation = np.sqrt(_adjugate(information)[[0, 1], [0, 1]] / _determinant(information))
+    # The posterior mean of the location is unbiased only when weighted by 1/scale.
+    covariance = _adjugate(information) / _determinant(information)
+    shift[0] -= covariance[0, 1] + records.amounts * covariance[0, 0]
+    # The shift is a small correction; where it is not, it cannot be trusted.
+    deviation = np.sqrt(covariance[[0, 1], [0, 1]])
     shift = np.clip(np.nan_to_num(shift), -deviation, deviation)
     means = np.where(np.isfinite(profile.by_gauge(own + shift, shared).loglik), own + shift, own)
 

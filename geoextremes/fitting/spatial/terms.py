@@ -19,6 +19,10 @@ _OF_PLACE = ("x", "y", "lon", "lat", "altitude")
 SPARE_GAUGES = 4
 
 
+class TooFewGaugesError(InputError):
+    """Trend surfaces alone may still be fitted."""
+
+
 @dataclass(frozen=True, eq=False)
 class Terms:
     """Terms of place are `kriged`, with the `designs` (gauges, terms). The shape's terms, and
@@ -81,7 +85,7 @@ def sort_terms(
 def _check_gauges(design: Floats, text: str) -> None:
     count, terms = design.shape
     if count < terms + SPARE_GAUGES:
-        raise InputError(
+        raise TooFewGaugesError(
             f"Spatial margins with the trend {text!r} need {terms + SPARE_GAUGES} gauges or more; "
             f"there are {count}. Use fewer terms, or margins='joint' (--margins joint)."
         )
