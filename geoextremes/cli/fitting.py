@@ -42,6 +42,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="spatial (the default) follows the gauges; the others are trend surfaces alone",
     )
     add("--auto", action="store_true", help="choose trend, process and nugget by left-out score")
+    add(
+        "--series",
+        nargs="+",
+        metavar="FILE",
+        help="the daily or hourly values behind the maxima, to fit the process to",
+    )
     add("--correlation", choices=_CORRELATIONS, metavar="NAME", help=", ".join(_CORRELATIONS))
     add("--nugget", action="store_true", help="also estimate a nugget")
     add(
@@ -90,6 +96,7 @@ def fit(table: "pd.DataFrame", args: argparse.Namespace) -> "Fit":
         "crs": None if "crs" in table.attrs else projection(args),
         "grid": covariate_grid(table, args),
         "fixed": fixed,
+        "series": _series(args),
         "minima": args.minima or None,
         "threads": args.threads,
     }
@@ -148,6 +155,13 @@ def _selected(table: "pd.DataFrame", args: argparse.Namespace, options: dict[str
     )
     print(f"Left-out scores (seed {result.selection.attrs['seed']})\n{scores}", file=sys.stderr)
     return result
+
+
+def _series(args: argparse.Namespace) -> "pd.DataFrame | None":
+    """Only its ranks count, and the maxima place its stations."""
+    from geoextremes.io.stations.read import read_stations
+
+    return args.series and read_stations(args.series)
 
 
 def projection(args: argparse.Namespace) -> str | None:

@@ -15,6 +15,7 @@ from geoextremes._runtime import resolve_seed, resolve_threads, serial_blas
 from geoextremes._types import Seed
 from geoextremes.diagnostics.folds import Fold, has_altitude, judged, make_folds, quietly
 from geoextremes.fitting.dependence import Family
+from geoextremes.fitting.extreme_days import ExtremeDays
 from geoextremes.fitting.fit import (
     fit_dependence,
     fit_margins,
@@ -51,6 +52,7 @@ def select(
     *,
     grid: Grid | None = None,
     fixed: Mapping[str, float] | None = None,
+    series: pd.DataFrame | None = None,
     minima: bool | None = None,
     min_years: int = 5,
     folds: int = 5,
@@ -73,7 +75,7 @@ def select(
         leaves only the nugget to choose, and None fits the margins alone.
     loc, scale, shape : str
         Terms that every model keeps, such as a trend in time.
-    crs, fixed, minima, min_years
+    crs, fixed, series, minima, min_years
         As in `fit`.
     grid : Grid, optional
         Its layers are tried as covariates.
@@ -103,6 +105,9 @@ def select(
     layers = [f"`{name}`" for name in grid.layers] if isinstance(grid, Grid) else []
     wanted = [*formulas.values(), *layers]
     data = read_maxima(maxima, crs, grid, wanted, flag("minima", minima), min_years)
+    if series is not None and not families:
+        raise InputError("series serves only to fit a process. Name one, or drop series.")
+    days = None if series is None else ExtremeDays.of(series, data.sample, data.minima)
     of_process = {name for family in families for name in family.template.parameters}
     plain = Specification(
         None, formulas, "spatial", "log", {k: v for k, v in held.items() if k not in of_process},
@@ -122,7 +127,7 @@ def select(
         if families:
             margins = fitted[best]
             candidates = [
-                replace(best, family=family, fixed={**best.fixed, **family.fixed})
+                replace(best, family=family, fixed={**best.fixed, **family.fixed}, days=days)
                 for family in families
             ]
             best, events = _choose(

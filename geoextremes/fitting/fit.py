@@ -12,8 +12,10 @@ from geoextremes._checks import check_choice, check_number
 from geoextremes._errors import InputError, did_you_mean, listing, warn
 from geoextremes._runtime import resolve_threads, serial_blas
 from geoextremes._types import Floats
+from geoextremes.fitting.day_likelihood import fit_to_days
 from geoextremes.fitting.dependence import Family, values_of
 from geoextremes.fitting.estimate import fit_pairwise, fit_surfaces, without_dependence
+from geoextremes.fitting.extreme_days import ExtremeDays
 from geoextremes.fitting.maxima import read_maxima
 from geoextremes.fitting.misfit import contradicted, gauge_misfit, rejection
 from geoextremes.fitting.pairs import Pairs
@@ -33,6 +35,7 @@ from geoextremes.processes.parameters import FamilyOptions
 
 MARGINS = ("spatial", "joint", "two-step", "ranks")
 _FEW_YEARS = 10
+_MOST_STATIONS_IN_ALL_PAIRS = 300
 # A station's coordinates may differ by rounding from row to row.
 _MOST_DRIFT_KM = 1e-3
 
@@ -46,6 +49,7 @@ def fit(
     crs: Any = None,
     *,
     margins: str = "joint",
+    series: pd.DataFrame | None = None,
     correlation: str | None = None,
     nugget: bool = False,
     anisotropy: bool | None = None,
@@ -79,6 +83,9 @@ def fit(
         "spatial" follows the gauges, and is the one to use for maps: the formulas are the trend,
         and Gaussian fields add what it misses. The others have trend surfaces only, estimated
         with the process or before it, or fit the process to each station's ranks.
+    series : DataFrame, optional
+        The daily or hourly values that the maxima came from. The process is then fitted to each
+        station's three most extreme days a year, after the margins. Use it for catchments.
     correlation : {"powered-exponential", "whittle-matern", "cauchy", "bessel"}, optional
         For schlather, extremal-t and geometric-gaussian.
     nugget, anisotropy : bool
@@ -135,14 +142,17 @@ def fit(
         family = Family.specify(process, options)
     elif any(x is not None for x in (correlation, weights, max_distance)) or nugget or anisotropy:
         raise InputError("Trend surfaces alone have no dependence or pairs. Drop those options.")
+    elif series is not None:
+        raise InputError("series serves to fit a process. Name one, or leave series out.")
     elif margins == "ranks":
         raise InputError("With margins='ranks' and no process there is nothing to fit.")
 
     formulas = {"loc": loc, "scale": scale, "shape": shape}
     data = read_maxima(maxima, crs, grid, formulas.values(), flag("minima", minima), min_years)
+    days = None if series is None else ExtremeDays.of(series, data.sample, data.minima)
     specification = Specification(
         family, formulas, margins, scale_link, held, weights, max_distance,
-        data.minima, data.crs, data.units,
+        data.minima, data.crs, data.units, days,
     )  # fmt: skip
     result = fit_sample(data.sample, specification, threads)
     warn_of_fit(result)
@@ -181,7 +191,10 @@ def fit_dependence(
         scheme = Ranks(sample.values, specification.minima)
     else:
         scheme = margins
-    if specification.family is not None:
+    if specification.family is not None and specification.days is not None:
+        pairs = _pairs(sample, specification)
+        estimate = fit_to_days(scheme, specification.family, pairs, sample, specification.days)
+    elif specification.family is not None:
         pairs, joint = _pairs(sample, specification), specification.margins == "joint"
         estimate = fit_pairwise(scheme, specification.family, pairs, joint, threads)
     else:
@@ -209,7 +222,11 @@ def _pairs(sample: Sample, specification: Specification) -> Pairs:
     _check_unmoved(sample)
     check_distinct(sample.table)
     weights, max_distance = specification.weights, specification.max_distance
-    if specification.margins == "spatial" and weights is None and max_distance is None:
+    near = specification.margins == "spatial"
+    if specification.days is not None:
+        # A catchment's mean rests on pairs at all distances.
+        near = len(sample.stations) > _MOST_STATIONS_IN_ALL_PAIRS
+    if near and weights is None and max_distance is None:
         return Pairs.nearest(sample)
     return Pairs.choose(sample, weights, max_distance)
 

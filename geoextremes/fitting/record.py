@@ -10,6 +10,7 @@ from pyproj import CRS
 from geoextremes._types import Floats
 from geoextremes.fitting.dependence import Family
 from geoextremes.fitting.estimate import Estimate
+from geoextremes.fitting.extreme_days import ExtremeDays
 from geoextremes.fitting.sample import Sample
 from geoextremes.fitting.spatial.smoothing import Smoothed
 from geoextremes.fitting.transforms import Trends
@@ -29,6 +30,7 @@ class Specification:
     minima: bool
     crs: CRS
     units: str | None
+    days: ExtremeDays | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,7 @@ _METHODS = {
     "two-step": "pairwise likelihood, after the margins (two steps)",
     "ranks": "pairwise likelihood of each station's ranks",
     "spatial": "pairwise likelihood, on margins that follow the gauges",
+    "series": "the pairwise likelihood of the series' most extreme days, after the margins",
     "independent": "the likelihood of independent stations",
 }
 
@@ -57,7 +58,8 @@ def summary(fit: FitRecord, params: pd.Series, stderr: pd.Series, tic: float) ->
     """The text of `Fit.summary`."""
     about, estimate = description(fit), fit.estimate
     subject = f"{about['process']} process" if fit.estimate.process else "GEV trend surfaces"
-    title = f"{subject}, fitted by {_METHODS[about['margins']]}"
+    method = "series" if fit.specification.days else about["margins"]
+    title = f"{subject}, fitted by {_METHODS[method]}"
     if isinstance(fit.margins, Smoothed) and not fit.estimate.process:
         title = "GEV margins that follow the gauges"
     facts = {"Data": _data(fit), "Distance": f"km in {fit.specification.crs.name}"}

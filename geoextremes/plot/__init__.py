@@ -11,9 +11,11 @@ from geoextremes.plot._diagnostics import (
 from geoextremes.plot._durations import idf
 from geoextremes.plot._gauges import leave_out, misfit, return_curves
 from geoextremes.plot._panels import maps
+from geoextremes.plot._reduction import catchments, reduction
 from geoextremes.plot._report import report
 
 __all__ = [
+    "catchments",
     "concurrence",
     "cross_validate",
     "extremal_coefficients",
@@ -23,6 +25,7 @@ __all__ = [
     "leave_out",
     "maps",
     "misfit",
+    "reduction",
     "report",
     "return_curves",
     "storms",

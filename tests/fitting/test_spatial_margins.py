@@ -29,7 +29,7 @@ def fit(known):
 @pytest.fixture(scope="module")
 def points(known):
     """A gauge, two places among the gauges, and one outside."""
-    return known.places.iloc[[0, 30, 31, 32]].assign(x=lambda own: own.x + [0, 0, 0, 120])
+    return known.places.iloc[[0, 30, 31, 32]].assign(x=lambda own: own.x + np.array([0, 0, 0, 120]))
 
 
 @pytest.mark.parametrize("amounts", [False, True])
