@@ -2,9 +2,23 @@
 #ifndef GX_FIELDS_H
 #define GX_FIELDS_H
 
-#include "variogram.h"
+#include "local_factor.h"
 
 #define GX_TILE 256
+
+/* The shape at one block of probes, from that block of their packed factor. */
+GX_DISPATCH static void gx_draw_probes(
+    const float *block, const float *noise, int columns, float scale, float *shapes
+) {
+    float sums[4][GX_BLOCK] = {{0}};
+    for (int c = 0; c < columns; c += 4) {
+        GX_UNROLL for (int part = 0; part < 4; part++)
+            GX_SIMD for (int i = 0; i < GX_BLOCK; i++)
+                sums[part][i] += noise[c + part] * block[(1 + c + part) * GX_BLOCK + i];
+    }
+    GX_SIMD for (int i = 0; i < GX_BLOCK; i++)
+        shapes[i] = scale * ((sums[0][i] + sums[1][i]) + (sums[2][i] + sums[3][i])) - block[i];
+}
 
 /* out += sum of weights[j] * (row rows[j] of a stored semivariogram), for `count` sites. */
 GX_DISPATCH static void gx_add_stored(
@@ -12,12 +26,14 @@ GX_DISPATCH static void gx_add_stored(
     int terms, int count
 ) {
     int j = 0;
-    for (; j + 4 <= terms; j += 4) {
-        const float *r0 = matrix + rows[j] * stride, *r1 = matrix + rows[j + 1] * stride;
-        const float *r2 = matrix + rows[j + 2] * stride, *r3 = matrix + rows[j + 3] * stride;
-        float w0 = weights[j], w1 = weights[j + 1], w2 = weights[j + 2], w3 = weights[j + 3];
-        GX_SIMD for (int i = 0; i < count; i++)
-            out[i] += w0 * r0[i] + w1 * r1[i] + w2 * r2[i] + w3 * r3[i];
+    for (; j + 8 <= terms; j += 8) {
+        const float *row[8];
+        for (int part = 0; part < 8; part++) row[part] = matrix + rows[j + part] * stride;
+        GX_SIMD for (int i = 0; i < count; i++) {
+            float sum = out[i];
+            GX_UNROLL for (int part = 0; part < 8; part++) sum += weights[j + part] * row[part][i];
+            out[i] = sum;
+        }
     }
     for (; j < terms; j++) {
         const float *row = matrix + rows[j] * stride, weight = weights[j];
@@ -30,10 +46,11 @@ GX_DISPATCH static void gx_add_stored(
 /* The semivariogram as a polynomial in (squared - middle) / half, through Chebyshev nodes.
    Returns whether its last Chebyshev coefficients show that it fits to single precision. */
 GX_INLINE int gx_fit_range(const gx_table *table, double middle, double half, float *powers) {
-    static const double nodes[] = {1, 0.8660254037844387, .5, 0, -.5, -0.8660254037844387, -1};
-    double f[GX_DEGREE + 1], even[3], odd[3];
-    for (int i = 0; i <= GX_DEGREE; i++)
-        f[i] = gx_variogram(table->cubics, table->cubic_bits, middle + half * nodes[i]);
+    /* The eighth only fills a vector. */
+    static const double nodes[] = {1, 0.8660254037844387, .5, 0, -.5, -0.8660254037844387, -1, 0};
+    double f[GX_DEGREE + 2], even[3], odd[3];
+    GX_SIMD for (int i = 0; i < GX_DEGREE + 2; i++) f[i] = middle + half * nodes[i];
+    gx_look_up(table, f, GX_DEGREE + 2);
     for (int i = 0; i < 3; i++) even[i] = f[i] + f[6 - i], odd[i] = f[i] - f[6 - i];
     double c1 = (odd[0] / 2 + nodes[1] * odd[1] + odd[2] / 2) / 3, c3 = (odd[0] / 2 - odd[2]) / 3;
     double c5 = (odd[0] / 2 - nodes[1] * odd[1] + odd[2] / 2) / 3;
@@ -58,8 +75,6 @@ GX_DISPATCH static void gx_add_computed(
         const double *along = sites + axis * stride + start;
         GX_SIMD for (int i = 0; i < count; i++) near[axis][i] = (float)(along[i] - along[0]);
     }
-    const float *lines = table->lines;
-    const int bits = table->line_bits;
     for (int j = 0; j < terms; j++) {
         const double *from = sites + rows[j];
         float x = (float)(from[0] - sites[start]), weight = weights[j];
@@ -79,10 +94,9 @@ GX_DISPATCH static void gx_add_computed(
             GX_SIMD for (int i = 0; i < count; i++)
                 out[i] +=
                     weight * gx_hornerf(powers, GX_DEGREE + 1, (squared[i] - middle) * inverse);
-            continue;
+        } else {
+            gx_add_looked_up(table, squared, weight, out, count);
         }
-        GX_SIMD for (int i = 0; i < count; i++)
-            out[i] += weight * gx_variogramf(lines, bits, squared[i]);
     }
 }
 
@@ -113,12 +127,6 @@ GX_DISPATCH static void gx_affine(
     } else {
         for (int i = 0; i < count; i++) out[i] = base + gain * x[i * step];
     }
-}
-
-GX_INLINE float gx_dotf(const float *a, const float *b, int count) {
-    float sum = 0;
-    GX_SIMD_REDUCE(+ : sum) for (int i = 0; i < count; i++) sum += a[i] * b[i];
-    return sum;
 }
 
 #endif

@@ -1,95 +1,75 @@
 """Step 3: the extremal-functions algorithm (Dombry, Engelke and Oesting 2016), run lazily.
 
-A proposal at a site is drawn one probe at a time and nearly always dies at one of the first.
+A proposal at a site is drawn at a few probes at a time and nearly always dies at one of the first.
 A survivor takes an unconditional Gaussian field, is kriged through its probes, and is then tested
-at every earlier site. The law is that of drawing each proposal in full.
+at every earlier site. Sites are visited in stages, and a survivor is drawn to the end of its stage
+only. Those that are accepted wait, and are continued to the later sites together.
+The law is that of drawing each proposal in full.
 """
 
 import numpy as np
 
+from geoextremes._ext.memory import aligned_empty
+
 from libc.math cimport INFINITY, exp, fmax, log, pow
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from random_numbers cimport gx_chi, gx_exponential, gx_normal, gx_random, gx_seed
+from random_numbers cimport gx_chi, gx_fill_exponentials, gx_fill_normals, gx_normal, gx_random, gx_seed
 from variogram cimport (
-    GX_MOST_PROBES, count_probes, gx_local_factor, gx_packed, gx_table, gx_unwhiten, gx_whiten,
-    read_table,
+    GX_BLOCK, GX_FACTOR_WORK, GX_MOST_PROBES, count_probes, gx_diagonal, gx_local_factor, gx_packed,
+    gx_reach, gx_table, gx_unwhiten, gx_whiten, read_table,
 )
 
-cdef extern from "fields.h" nogil:
-    enum: GX_TILE
-    void GX_PREFETCH(const void *address)
-    void gx_add_stored(
-        float *out, const float *matrix, int64_t stride, const int32_t *rows,
-        const float *weights, int terms, int count,
-    )
-    void gx_add_computed(
-        float *out, const gx_table *table, const double *sites, int64_t stride, int64_t start,
-        const int32_t *rows, const float *weights, int terms, int count,
-    )
-    bint gx_exceeds(const float *shape, double base, double gain, const double *field, int count)
-    void gx_raise(const float *shape, double base, double gain, double *field, int count)
-    void gx_affine(float *out, const float *x, int64_t step, float gain, float base, int count)
-    float gx_dotf(const float *a, const float *b, int count)
+include "proposal.pxi"
 
 cdef enum:
     PROPOSALS_A_CALL = 1 << 20  # then Python gets a turn, and hears Ctrl-C
     NEAREST_TILES = 12
+    EXPONENTIALS = 256
+
+# An accepted function: its row of the fields, and the site, level and scale of its `Proposal`.
+FUNCTION = np.dtype([("row", "i8"), ("site", "i8"), ("level", "f8"), ("scale", "f8")])
+
+cdef packed struct Function:
+    int64_t row, site
+    double level, scale
 
 
-cdef class FieldLoop:
+cdef class FieldLoop(Proposal):
     """Raises rows of `fields` to exact draws. `site_order` is a sampling.site_order.SiteOrder.
 
-    Rows are on the working scale: log z, or z^(1/power) for the Student kind. Their first
-    `site_order.stations` columns are ceilings that no proposal may pass.
+    Rows are on the working scale. Their first `site_order.stations` columns are ceilings that no
+    proposal may pass.
     """
 
-    cdef object site_order
-    cdef gx_table table
-    cdef gx_random random
-    cdef const double[:, ::1] sites, centres
-    cdef const int32_t[:, ::1] probes
-    cdef const float[:, ::1] factors, stored
+    cdef const double[:, ::1] centres
     cdef double[:, ::1] fields
-    cdef double[::1] work, distances
-    cdef float[::1] deep, noise
-    cdef int64_t size, first, site
-    cdef int depth, terms
-    cdef bint student, dense
-    cdef double dof, power, arrival
-    # The proposal in hand: its level at the site, and the scale of its Gaussian part.
-    cdef double level, scale
-    cdef const float *factor
-    cdef const float *gaussian
-    cdef int64_t step  # between its sites
-    cdef float gain, base
-    cdef int32_t rows[GX_MOST_PROBES + 1]
-    cdef float weights[GX_MOST_PROBES + 1]
+    cdef double[::1] distances
+    cdef float[::1] shape
+    cdef int64_t start, stop
+    cdef double arrival
+    cdef double exponentials[EXPONENTIALS]
+    cdef int exponentials_used
     # Weighted means that no proposal may pass, as rows of a sparse matrix.
     cdef Py_ssize_t means
     cdef const int64_t[::1] mean_starts, mean_sites
     cdef const double[::1] mean_weights, mean_noise, mean_factor, mean_offset, mean_ceilings
-    cdef float[::1] whole
-    cdef readonly int64_t row, proposed, completed, accepted
+    cdef Function[::1] functions
+    cdef float[:, ::1] beginnings
+    cdef readonly int64_t row, waiting, proposed, completed, accepted
 
-    def __init__(self, site_order, double[:, ::1] fields, uint64_t seed):
-        self.site_order, self.fields, self.sites = site_order, fields, site_order.sites
-        self.table = read_table(site_order.table)
-        self.centres, self.probes = site_order.centres, site_order.probes
-        self.factors, self.depth = site_order.factors, site_order.depth
-        self.dense = site_order.stored is not None
-        self.stored = site_order.stored
-        self.size, self.first = fields.shape[1], site_order.stations
-        self.dof, self.power, self.student = site_order.dof, site_order.power, site_order.dof > 0
-        self.work = np.empty((self.probes.shape[1] + 4) * GX_MOST_PROBES)
-        self.deep = np.empty(gx_packed(self.probes.shape[1]) + 1, dtype=np.float32)
-        self.noise = np.zeros(GX_MOST_PROBES, dtype=np.float32)
+    def __init__(self, site_order, double[:, ::1] fields):
+        super().__init__(site_order)
+        self.fields, self.centres = fields, site_order.centres
         self.distances = np.empty(self.centres.shape[0])
-        self.site = self.first
-        gx_seed(&self.random, seed)
+        self.shape = aligned_empty((self.size,))
+        self.functions = np.empty(site_order.generator.batch, FUNCTION)
 
     def keep_below(self, averages, const double[::1] ceilings):
-        """Also reject each proposal that passes a ceiling at one of these `Averages`."""
+        """Also reject each proposal that passes a ceiling at one of these `Averages`.
+
+        The sites must then be visited in one stage.
+        """
         self.means, self.mean_ceilings = len(averages), ceilings
         self.mean_starts = averages.weights.indptr.astype(np.int64)
         self.mean_sites = averages.weights.indices.astype(np.int64)
@@ -97,19 +77,29 @@ cdef class FieldLoop:
         self.mean_noise = averages.noise.astype(np.float64)
         self.mean_factor = averages.factor.astype(np.float64)
         self.mean_offset = averages.shift + averages.factor - 1.0
-        self.whole = np.empty(self.size, dtype=np.float32)
+
+    def begin_stage(self, int64_t start, int64_t stop, uint64_t seed):
+        """Go back to the first row, to visit these sites in each."""
+        self.start, self.stop = start, stop
+        self.row, self.site = 0, start
+        gx_seed(&self.random, seed)
+        self.normals_used, self.exponentials_used = NORMALS, EXPONENTIALS
+        if stop < self.size:
+            self.beginnings = np.empty((self.functions.shape[0], stop), np.float32)
 
     def advance(self, const float[:, :] pool):
         """Work on with these Gaussian fields, and return how many were used."""
         cdef Py_ssize_t used = 0
-        cdef int64_t stop = self.proposed + PROPOSALS_A_CALL
+        cdef int64_t most = self.proposed + PROPOSALS_A_CALL
         cdef double *field
         self.step = pool.strides[1] // sizeof(float)
         with nogil:
-            while self.row < self.fields.shape[0] and used < pool.shape[0] and self.proposed < stop:
+            while self.row < self.fields.shape[0] and used < pool.shape[0]:
+                if self.proposed == most or self.waiting == self.functions.shape[0]:
+                    break
                 field = &self.fields[self.row, 0]
-                if self.site == self.size:
-                    self.row, self.site = self.row + 1, self.first
+                if self.site == self.stop:
+                    self.row, self.site = self.row + 1, self.start
                 elif not self.next_level(field[self.site]):
                     self.next_site()
                 elif self.passes_probes(field):
@@ -118,106 +108,67 @@ cdef class FieldLoop:
                     if self.stays_below(field) and self.means_stay_below():
                         self.accept(field)
                         self.next_site()
+        self.completed += used
         return used
 
+    def take_waiting(self):
+        """The accepted functions that lack their later sites, and W of each so far."""
+        count, self.waiting = self.waiting, 0
+        return np.asarray(self.functions)[:count], np.asarray(self.beginnings)[:count]
+
+    def raise_later(self, const Function[::1] functions, const float[:, :] later):
+        """Raise the last sites of the fields, where these functions' W has the values `later`."""
+        cdef float shape[GX_TILE]
+        cdef int64_t visited = self.site, first = self.size - later.shape[1], start = first, i
+        cdef int64_t step = later.strides[1] // sizeof(float)
+        cdef int count
+        with nogil:
+            while start < self.size:
+                count = min(GX_TILE, self.size - start)
+                for i in range(functions.shape[0]):
+                    self.site, self.level = functions[i].site, functions[i].level
+                    gx_affine(shape, &later[i, start - first], step, functions[i].scale, 0, count)
+                    self.add_drift(shape, start, count, -1)
+                    self.lift(shape, &self.fields[functions[i].row, start], count)
+                start += count
+        self.site = visited
+
     cdef inline void next_site(self) noexcept nogil:
+        cdef int line
         self.site, self.arrival = self.site + 1, 0
         if self.site + 4 < self.size:
             GX_PREFETCH(&self.probes[self.site + 4, 0])
-            GX_PREFETCH(&self.factors[self.site + 4, 0])
-            GX_PREFETCH(&self.factors[self.site + 4, 0] + 16)
+            for line in range(5):
+                GX_PREFETCH(&self.factors[self.site + 4, 0] + 16 * line)
 
     cdef inline bint next_level(self, double present) noexcept nogil:
         """The next Poisson point at the site, from the top; is it above the field?"""
-        self.arrival += gx_exponential(&self.random)
+        if self.exponentials_used == EXPONENTIALS:
+            gx_fill_exponentials(&self.random, self.exponentials, EXPONENTIALS)
+            self.exponentials_used = 0
+        self.arrival += self.exponentials[self.exponentials_used]
+        self.exponentials_used += 1
         if not self.student:
             self.level = -log(self.arrival)
         else:
             self.level = 1 / self.arrival if self.power == 1 else pow(self.arrival, -1 / self.power)
+        self.proposed += self.level > present
         return self.level > present
 
-    # A proposal's shape is its Gaussian part less its value at the site, over that value for the
-    # Student kind.
-    cdef inline double value(self, double shape) noexcept nogil:
-        if not self.student:
-            return self.level + shape
-        if self.power == self.dof:
-            return self.level * (1 + shape)
-        return self.level * pow(1 + shape, self.dof) if shape > -1 else -1
-
-    cdef bint passes_probes(self, const double *field) noexcept nogil:
-        cdef const int32_t *probes = &self.probes[self.site, 0]
-        cdef const float *row
-        cdef int j
-        self.proposed += 1
-        self.scale = 1 / gx_chi(&self.random, self.dof + 1) if self.student else 1
-        self.factor = &self.factors[self.site, 0]
-        self.terms = count_probes(probes, self.probes.shape[1])
-        for j in range(self.terms):
-            if j == self.depth:
-                gx_local_factor(
-                    &self.table, &self.sites[0, 0], self.size, self.site, probes, self.terms,
-                    &self.work[0], &self.deep[0],
-                )
-                self.factor = &self.deep[0]
-            row = self.factor + gx_packed(j)
-            self.noise[j] = gx_normal(&self.random)
-            shape = self.scale * gx_dotf(row + 1, &self.noise[0], j + 1) - row[0]
-            if row[j + 1] > 0 and self.value(shape) >= field[probes[j]]:
-                return False
-        return True
-
-    cdef void krige(self, const float *gaussian) noexcept nogil:
-        """Write the shape as gain * gaussian + base + a weighted sum of semivariograms."""
-        cdef double dual[GX_MOST_PROBES]
-        cdef double pinned = gaussian[self.site * self.step], total = 0, moment = 0, g
-        cdef int j
-        self.completed += 1
-        for j in range(self.terms):
-            self.rows[j] = self.probes[self.site, j]
-            g = self.factor[gx_packed(j)]
-            dual[j] = gaussian[self.rows[j] * self.step] - (1 - self.student * g) * pinned
-        gx_whiten(self.factor, self.terms, dual)
-        for j in range(self.terms):
-            dual[j] = self.noise[j] - dual[j]
-        gx_unwhiten(self.factor, self.terms, dual)
-        for j in range(self.terms):
-            total += dual[j]
-            moment += dual[j] * self.factor[gx_packed(j)]
-            self.weights[j] = -self.scale * dual[j]
-        self.rows[self.terms] = self.site
-        self.weights[self.terms] = self.scale * (total + self.student * (pinned - moment)) - 1
-        self.gaussian, self.gain, self.base = gaussian, self.scale, self.scale * (moment - pinned)
-
-    cdef void fill_shape(self, float *shape, int64_t start, int count) noexcept nogil:
-        gx_affine(shape, self.gaussian + start * self.step, self.step, self.gain, self.base, count)
-        if self.dense:
-            gx_add_stored(
-                shape, &self.stored[0, start], self.size, self.rows, self.weights,
-                self.terms + 1, count,
-            )
-        else:
-            gx_add_computed(
-                shape, &self.table, &self.sites[0, 0], self.size, start, self.rows, self.weights,
-                self.terms + 1, count,
-            )
+    cdef void fill_tile(self, int64_t tile) noexcept nogil:
+        cdef int64_t start = tile * GX_TILE
+        self.fill_shape(&self.shape[start], start, min(GX_TILE, self.stop - start))
 
     cdef bint exceeds_in(self, int64_t tile, const double *field) noexcept nogil:
-        cdef float shape[GX_TILE]
         cdef int64_t start = tile * GX_TILE
-        cdef int i, count = min(GX_TILE, self.site - start)
-        self.fill_shape(shape, start, count)
-        if self.power == self.dof:
-            return gx_exceeds(
-                shape, self.level, self.level if self.student else 1, field + start, count
-            )
-        for i in range(count):
-            if self.value(shape[i]) >= field[start + i]:
-                return True
-        return False
+        self.fill_tile(tile)
+        return self.exceeds(&self.shape[start], field + start, min(GX_TILE, self.site - start))
 
     cdef bint stays_below(self, const double *field) noexcept nogil:
-        """Test all the earlier sites, starting with the nearest tiles, where most survivors die."""
+        """Test all the earlier sites, starting with the nearest tiles, where most survivors die.
+
+        If it stays below, `shape` is filled to the end of the stage.
+        """
         cdef int64_t tile, nearest, tiles = (self.site + GX_TILE - 1) // GX_TILE
         cdef int axis, _rank
         cdef double gap
@@ -237,37 +188,36 @@ cdef class FieldLoop:
         for tile in range(tiles):
             if self.distances[tile] < INFINITY and self.exceeds_in(tile, field):
                 return False
+        for tile in range(tiles, (self.stop + GX_TILE - 1) // GX_TILE):
+            self.fill_tile(tile)
         return True
 
     cdef bint means_stay_below(self) noexcept nogil:
         """This test needs the whole function, so it comes last. Few proposals get here to fail:
         about as many as there are storms that hit the means."""
-        cdef int64_t mean, entry, start = 0
+        cdef int64_t mean, entry
         cdef double total, shape
-        while self.means and start < self.size:
-            self.fill_shape(&self.whole[start], start, min(GX_TILE, self.size - start))
-            start += GX_TILE
         for mean in range(self.means):
             total = self.scale * self.mean_noise[mean] * gx_normal(&self.random)
             for entry in range(self.mean_starts[mean], self.mean_starts[mean + 1]):
-                total += self.mean_weights[entry] * self.whole[self.mean_sites[entry]]
+                total += self.mean_weights[entry] * self.shape[self.mean_sites[entry]]
             shape = self.mean_factor[mean] * total + self.mean_offset[mean]
             if self.value(shape) >= self.mean_ceilings[mean]:
                 return False
         return True
 
     cdef void accept(self, double *field) noexcept nogil:
-        cdef float shape[GX_TILE]
-        cdef int64_t start = self.site + 1
-        cdef int i, count
+        cdef int64_t start = 0
+        cdef int count
         self.accepted += 1
+        self.lift(&self.shape[self.site], field + self.site, self.stop - self.site)
         field[self.site] = self.level
-        while start < self.size:
-            count = min(GX_TILE, self.size - start)
-            self.fill_shape(shape, start, count)
-            if self.power == self.dof:
-                gx_raise(shape, self.level, self.level if self.student else 1, field + start, count)
-            else:
-                for i in range(count):
-                    field[start + i] = fmax(field[start + i], self.value(shape[i]))
+        if self.stop == self.size:
+            return
+        while start < self.stop:
+            count = min(GX_TILE, self.stop - start)
+            self.add_drift(&self.shape[start], start, count, 1)
             start += count
+        gx_affine(&self.beginnings[self.waiting, 0], &self.shape[0], 1, 1 / self.scale, 0, self.stop)
+        self.functions[self.waiting] = Function(self.row, self.site, self.level, self.scale)
+        self.waiting += 1

@@ -1,6 +1,6 @@
 """Gaussian fields: normals, semivariograms, local factors and the nearest-neighbour generator.
 
-Dense fields are W = L noise for a Cholesky factor L. Nearest-neighbour ones follow Vecchia (1988):
+Nearest-neighbour fields follow Vecchia (1988):
 W[i] = weights @ W[parents of i] + spread[i] * noise[i].
 
 Coordinates come as an array of shape (3, sites). Functions that take `start` and `stop` fill those
@@ -9,38 +9,29 @@ rows of their outputs.
 
 import numpy as np
 
-from geoextremes._ext.memory import aligned_empty, aligned_zeros
+from geoextremes._ext.memory import aligned_empty
 
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from random_numbers cimport GX_STREAMS, gx_fill_normals, gx_random, gx_seed
 from variogram cimport (
-    GX_MOST_PROBES, count_probes, gx_local_factor, gx_packed, gx_table, gx_unwhiten,
-    gx_variogram_row, gx_whiten, read_table,
+    GX_BLOCK, GX_FACTOR_WORK, GX_MOST_PROBES, count_probes, gx_diagonal, gx_local_factor, gx_packed,
+    gx_reach, gx_table, gx_unwhiten, gx_variogram_row, gx_whiten, read_table,
 )
 
 cdef extern from "gaussian.h" nogil:
-    enum:
-        GX_LANES
-        GX_PANEL
-        GX_GROUP
-    void gx_multiply(
-        const float *panel, const float *noise, int64_t columns, float *out, int64_t stride
-    )
-    void gx_unfold(
-        const float *even, const float *odd_x, const float *odd_y, const float *odd_both,
-        const float *rest, int size, int loose, const int32_t *columns, float *whole, float *out,
-    )
+    enum: GX_LANES
     void gx_propagate(
         float *lanes, int64_t start, int64_t stop, const int32_t *parents, const float *weights,
         const int64_t *offsets, const float *spread,
     )
+    void gx_contrast_variances(
+        float *lanes, int64_t size, const int32_t *parents, const float *weights,
+        const int64_t *offsets, const float *spread, double *variances,
+    )
 
-LANES, PANEL, GROUP = GX_LANES, GX_PANEL, GX_GROUP
-
-cdef enum:
-    CACHED_COLUMNS = 640  # of the noise, so that it stays in the second-level cache
+LANES, BLOCK = GX_LANES, GX_BLOCK
 
 
 def normals(Py_ssize_t count, uint64_t seed):
@@ -51,47 +42,6 @@ def normals(Py_ssize_t count, uint64_t seed):
     with nogil:
         gx_fill_normals(&random, &out[0], out.shape[0])
     return np.asarray(out)[:count]
-
-
-def dense_fields(
-    const float[:, ::1] panels, const int64_t[::1] offsets, int64_t groups, uint64_t seed
-):
-    """groups * GROUP fields. Panel p of the factor is panels[offsets[p]:offsets[p + 1]]."""
-    cdef int64_t count = offsets.shape[0] - 1, first = 0, p, group, columns
-    cdef int64_t rank = offsets[count] - offsets[count - 1]
-    cdef float[:, ::1] out = aligned_zeros((groups * GX_GROUP, count * GX_PANEL))
-    cdef const float[:, :, ::1] noise = normals(groups * rank * GX_GROUP, seed).reshape(
-        groups, rank, GX_GROUP
-    )
-    with nogil:
-        while first < rank:
-            for p in range(count):
-                columns = min(offsets[p + 1] - offsets[p] - first, CACHED_COLUMNS)
-                for group in range(groups if columns > 0 else 0):
-                    gx_multiply(
-                        &panels[offsets[p] + first, 0], &noise[group, first, 0], columns,
-                        &out[group * GX_GROUP, p * GX_PANEL], out.shape[1],
-                    )
-            first += CACHED_COLUMNS
-    return np.asarray(out)
-
-
-def unfold(
-    const float[:, :] even, const float[:, :] odd_x, const float[:, :] odd_y,
-    const float[:, :] odd_both, const float[:, :] rest, const int32_t[::1] columns,
-):
-    """Whole fields from their four parts on a quadrant, each followed by its share of `rest`."""
-    cdef Py_ssize_t row
-    cdef int loose = rest.shape[1], size = even.shape[1] - loose
-    cdef float[:, ::1] out = np.empty((even.shape[0], columns.shape[0]), dtype=np.float32)
-    cdef float[::1] whole = np.empty(columns.shape[0], dtype=np.float32)
-    with nogil:
-        for row in range(out.shape[0]):
-            gx_unfold(
-                &even[row, 0], &odd_x[row, 0], &odd_y[row, 0], &odd_both[row, 0],
-                &rest[row, 0] if loose else NULL, size, loose, &columns[0], &whole[0], &out[row, 0],
-            )
-    return np.asarray(out)
 
 
 def variogram(table, const double[:, ::1] first, const double[:, ::1] second):
@@ -112,8 +62,9 @@ def merge_probes(
     Py_ssize_t start,
 ):
     """Each turn (first, last, quota) takes new, earlier sites from those columns of candidates."""
-    cdef Py_ssize_t row, turn, column, kept, taken, j
+    cdef Py_ssize_t row, turn, column, kept, taken
     cdef int64_t candidate
+    cdef int32_t[::1] taken_by = np.full(start + candidates.shape[0], -1, np.int32)
     with nogil:
         for row in range(candidates.shape[0]):
             kept = 0
@@ -122,12 +73,16 @@ def merge_probes(
                 for column in range(turns[turn, 0], turns[turn, 1]):
                     if taken == turns[turn, 2] or kept == probes.shape[1]:
                         break
-                    candidate, j = candidates[row, column], 0
-                    while j < kept and probes[start + row, j] != candidate:
-                        j += 1
-                    if j == kept and candidate < start + row:
+                    candidate = candidates[row, column]
+                    if candidate < start + row and taken_by[candidate] != row:
+                        taken_by[candidate] = row
                         probes[start + row, kept] = candidate
                         kept, taken = kept + 1, taken + 1
+
+
+def packed_size(int depth):
+    """The size of a local factor at whole blocks of probes."""
+    return gx_packed(depth)
 
 
 def local_factors(
@@ -136,7 +91,7 @@ def local_factors(
 ):
     """Each site's packed factor at its first `depth` probes."""
     cdef gx_table view = read_table(table)
-    cdef double[::1] work = np.empty((depth + 4) * GX_MOST_PROBES)
+    cdef double[::1] work = aligned_empty((GX_FACTOR_WORK,), np.float64)
     cdef Py_ssize_t site
     with nogil:
         for site in range(start, stop):
@@ -152,9 +107,9 @@ def neighbour_weights(
 ):
     """Each site's law given its parents, by Bayes' rule from theirs given the site."""
     cdef gx_table view = read_table(table)
-    cdef int j, count, width = GX_MOST_PROBES
-    cdef double[::1] work = np.empty((width + 4) * GX_MOST_PROBES)
-    cdef float[::1] packed = np.empty(gx_packed(width), dtype=np.float32)
+    cdef int j, count
+    cdef double[::1] work = aligned_empty((GX_FACTOR_WORK,), np.float64)
+    cdef float[::1] packed = aligned_empty((gx_packed(GX_MOST_PROBES),))
     cdef double dual[GX_MOST_PROBES]
     cdef double precision
     cdef Py_ssize_t site
@@ -166,13 +121,13 @@ def neighbour_weights(
                 &work[0], &packed[0],
             )
             for j in range(count):
-                dual[j] = 1 - view.student * <double>packed[gx_packed(j)]
+                dual[j] = 1 - view.student * <double>gx_reach(&packed[0], j)
             gx_whiten(&packed[0], count, dual)
             precision = view.student
             for j in range(count):
                 precision += dual[j] * dual[j]
             gx_unwhiten(&packed[0], count, dual)
-            if count and packed[1] == 0:
+            if count and gx_diagonal(&packed[0], 0) == 0:
                 # The nearest parent is too close to tell from the site.
                 weights[offsets[site]] = 1
             elif precision > 0:
@@ -183,37 +138,38 @@ def neighbour_weights(
 
 def neighbour_fields(
     const int64_t[::1] offsets, const int32_t[::1] parents, const float[::1] weights,
-    const float[::1] spread, uint64_t seed,
+    const float[::1] spread, const float[:, :] known, int64_t size, uint64_t seed,
 ):
-    """LANES fields, each site drawn given its parents; a multiple of 4 parents, none negative.
+    """Continue up to LANES rows of `known` to `size` sites, each site drawn given its parents.
 
-    The rows are strided: most are looked at in a few places only, so a copy would not pay.
+    A site has a multiple of 4 parents, none negative. The rows are strided: most are looked at
+    in a few places only, so a copy would not pay.
     """
-    cdef int64_t start = 0, stop, size = spread.shape[0]
+    cdef int64_t start = known.shape[1], stop, site, lane
     cdef float[::1] lanes = aligned_empty(((size + 1) * GX_LANES,))
     cdef gx_random random
     gx_seed(&random, seed)
     with nogil:
+        for site in range(start):
+            for lane in range(GX_LANES):
+                lanes[site * GX_LANES + lane] = known[lane, site] if lane < known.shape[0] else 0
         while start < size:
             stop = min(start + 256, size)
             gx_fill_normals(&random, &lanes[start * GX_LANES], ((stop - start + 1) & ~1) * GX_LANES)
             gx_propagate(&lanes[0], start, stop, &parents[0], &weights[0], &offsets[0], &spread[0])
             start = stop
-    return np.asarray(lanes).reshape(-1, GX_LANES)[:size].T
+    return np.asarray(lanes).reshape(-1, GX_LANES)[known.shape[1] : size, : known.shape[0]].T
 
 
-def contrast_variance(
+def contrast_variances(
     const int64_t[::1] offsets, const int32_t[::1] parents, const float[::1] weights,
-    const float[::1] spread, double[::1] contrast,
+    const float[::1] spread, float[:, ::1] contrasts,
 ):
-    """The exact variance of contrast @ field under the generator; `contrast` is used up."""
-    cdef Py_ssize_t site, j
-    cdef double variance = 0, share
+    """The variance under the generator of field @ each of LANES columns, which are used up."""
+    cdef double[::1] variances = np.zeros(GX_LANES)
     with nogil:
-        for site in range(spread.shape[0] - 1, -1, -1):
-            share = contrast[site]
-            if share != 0:
-                variance += (share * spread[site]) ** 2
-                for j in range(offsets[site], offsets[site + 1]):
-                    contrast[parents[j]] += share * weights[j]
-    return variance
+        gx_contrast_variances(
+            &contrasts[0, 0], contrasts.shape[0], &parents[0], &weights[0], &offsets[0], &spread[0],
+            &variances[0],
+        )
+    return np.asarray(variances)

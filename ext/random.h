@@ -41,6 +41,11 @@ GX_INLINE double gx_uniform(gx_random *random) {
 
 GX_INLINE double gx_exponential(gx_random *random) { return -log(gx_uniform(random)); }
 
+GX_DISPATCH static void gx_fill_exponentials(gx_random *random, double *out, int count) {
+    for (int i = 0; i < count; i++) out[i] = gx_uniform(random);
+    GX_SIMD for (int i = 0; i < count; i++) out[i] = -gx_log(out[i]);
+}
+
 GX_INLINE uint32_t gx_lane_bits(uint32_t s[4][GX_STREAMS], int i) {
     uint32_t sum = s[0][i] + s[3][i], carry = s[1][i] << 9;
     uint32_t result = ((sum << 7) | (sum >> 25)) + s[0][i];
@@ -50,7 +55,7 @@ GX_INLINE uint32_t gx_lane_bits(uint32_t s[4][GX_STREAMS], int i) {
     return result;
 }
 
-/* Box-Muller normals in single precision; count is a multiple of 2 * GX_STREAMS. */
+/* Box-Muller normals in single precision; count is rounded up to 2 * GX_STREAMS. */
 GX_DISPATCH static void gx_fill_normals(gx_random *random, float *out, int64_t count) {
     static const float sine[] = {
         -1.f / 39916800, 1.f / 362880, -1.f / 5040, 1.f / 120, -1.f / 6, 1};

@@ -12,4 +12,5 @@ cdef extern from "random.h" nogil:
     void gx_double_normals(gx_random *random, double *out, int count)
     double gx_chi(gx_random *random, double dof)
     double gx_gap_below(gx_random *random, double bound)
+    void gx_fill_exponentials(gx_random *random, double *out, int count)
     void gx_fill_normals(gx_random *random, float *out, int64_t count)

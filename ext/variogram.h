@@ -1,8 +1,8 @@
-/* The semivariogram from a table, and the small Cholesky factors around a site. */
+/* The semivariogram from a table. */
 #ifndef GX_VARIOGRAM_H
 #define GX_VARIOGRAM_H
 
-#include "vectors.h"
+#include "simd.h"
 
 /* Piecewise polynomials in the squared distance, whose own bits number the pieces: a cubic in
    double precision, and a finer line in single precision. See sampling/variogram.py. */
@@ -15,104 +15,70 @@ typedef struct {
 #define GX_LOWEST_OCTAVE (-120)
 #define GX_OCTAVES 200
 
-/* A distance short of the table gets its first value. One past it, infinite or NaN gets NaN. */
-GX_INLINE double gx_variogram(const double *cubics, int bits, double squared) {
-    int64_t offset = gx_bits(squared) & INT64_MAX;
-    offset -= (int64_t)(1023 + GX_LOWEST_OCTAVE) << 52;
-    const int beyond = offset >= (int64_t)GX_OCTAVES << 52;
-    offset = (offset < 0) | beyond ? 0 : offset;
-    int64_t at = 4 * (int64_t)((uint64_t)offset >> (52 - bits));
-    double x = gx_double((uint64_t)offset << (12 + bits) >> 12 | 0x3ff0000000000000) - 1;
-    double g = cubics[at] + x * (cubics[at + 1] + x * (cubics[at + 2] + x * cubics[at + 3]));
-    return beyond ? NAN : squared == 0 ? 0 : g;
-}
+#define GX_CHUNK 128
 
-/* The same from the lines, which end with one more knot. */
-GX_INLINE float gx_variogramf(const float *lines, int bits, float squared) {
-    int32_t offset = (int32_t)(gx_bitsf(squared) & INT32_MAX) - ((127 + GX_LOWEST_OCTAVE) << 23);
-    const int beyond = offset >= GX_OCTAVES << 23;
-    offset = (offset < 0) | beyond ? 0 : offset;
-    int32_t at = offset >> (23 - bits);
-    float x = gx_float((uint32_t)offset << (9 + bits) >> 9 | 0x3f800000) - 1;
-    float g = lines[at] + x * (lines[at + 1] - lines[at]);
-    return beyond ? NAN : squared == 0 ? 0 : g;
-}
-
-/* The semivariogram from `point` to `count` sites; coordinates are three rows, `stride` apart. */
-GX_INLINE void gx_inline_row(
-    const gx_table *table, const double *point, const double *sites, int64_t stride, int count,
-    double *out
-) {
-    const double *cubics = table->cubics, x = point[0], y = point[1], z = point[2];
+/* Turn squared distances into semivariograms. A distance short of the table gets its first value;
+   one past it, infinite or NaN gets NaN. Gathers are slow, so each piece is copied out first. */
+GX_INLINE void gx_look_up(const gx_table *table, double *values, int count) {
     const int bits = table->cubic_bits;
-    GX_SIMD for (int i = 0; i < count; i++) {
-        double dx = sites[i] - x, dy = sites[stride + i] - y, dz = sites[2 * stride + i] - z;
-        out[i] = gx_variogram(cubics, bits, dx * dx + dy * dy + dz * dz);
+    const int64_t first = (int64_t)(1023 + GX_LOWEST_OCTAVE) << 52;
+    const int64_t last = first + ((int64_t)GX_OCTAVES << 52) - 1;
+    int64_t at[GX_CHUNK];
+    double pieces[4 * GX_CHUNK], x[GX_CHUNK];
+    for (; count > 0; count -= GX_CHUNK, values += GX_CHUNK) {
+        const int chunk = count < GX_CHUNK ? count : GX_CHUNK;
+        GX_SIMD for (int i = 0; i < chunk; i++) {
+            const int64_t key = gx_bits(values[i]) & INT64_MAX;
+            const uint64_t offset = (key < first) | (key > last) ? 0 : key - first;
+            const double within = gx_double(offset << (12 + bits) >> 12 | 0x3ff0000000000000) - 1;
+            at[i] = 4 * (offset >> (52 - bits));
+            x[i] = key > last ? NAN : within;
+        }
+        for (int i = 0; i < chunk; i++) memcpy(pieces + 4 * i, table->cubics + at[i], 32);
+        GX_SIMD for (int i = 0; i < chunk; i++) {
+            const double *c = pieces + 4 * i, g = c[0] + x[i] * (c[1] + x[i] * (c[2] + x[i] * c[3]));
+            values[i] = values[i] == 0 ? 0 : g;
+        }
     }
 }
 
+/* out += weight * the same, in single precision. The lines end with one more knot. */
+GX_INLINE void gx_add_looked_up(
+    const gx_table *table, const float *squared, float weight, float *out, int count
+) {
+    const float *lines = table->lines;
+    const int bits = table->line_bits;
+    const int32_t first = (127 + GX_LOWEST_OCTAVE) << 23, last = first + (GX_OCTAVES << 23) - 1;
+    uint32_t at[GX_CHUNK];
+    float ends[2 * GX_CHUNK], x[GX_CHUNK];
+    for (; count > 0; count -= GX_CHUNK, squared += GX_CHUNK, out += GX_CHUNK) {
+        const int chunk = count < GX_CHUNK ? count : GX_CHUNK;
+        GX_SIMD for (int i = 0; i < chunk; i++) {
+            const int32_t key = gx_bitsf(squared[i]) & INT32_MAX;
+            const uint32_t offset = (key < first) | (key > last) ? 0 : key - first;
+            const float within = gx_float(offset << (9 + bits) >> 9 | 0x3f800000) - 1;
+            at[i] = offset >> (23 - bits);
+            x[i] = key > last ? NAN : within;
+        }
+        GX_PRAGMA(GCC unroll 8) for (int i = 0; i < chunk; i++) memcpy(ends + 2 * i, lines + at[i], 8);
+        GX_SIMD for (int i = 0; i < chunk; i++) {
+            const float g = ends[2 * i] + x[i] * (ends[2 * i + 1] - ends[2 * i]);
+            out[i] += squared[i] == 0 ? 0 : weight * g;
+        }
+    }
+}
+
+/* The semivariogram from `point` to `count` sites; coordinates are three rows, `stride` apart. */
 GX_DISPATCH static void gx_variogram_row(
     const gx_table *table, const double *point, const double *sites, int64_t stride, int count,
     double *out
 ) {
-    gx_inline_row(table, point, sites, stride, count, out);
-}
-
-#define GX_MOST_PROBES 128
-/* A probe with less of its standard deviation left is passed over: kriging on it would magnify
-   single-precision rounding. */
-#define GX_LEAST_SPREAD 1e-3
-
-/* Row j of a packed local factor: the semivariogram to the site, then j + 1 Cholesky entries. */
-GX_INLINE int gx_packed(int j) { return j * (j + 3) / 2; }
-
-/* Factorise the covariance at a site's first `count` probes, given the site's own value. A probe
-   that is passed over gets a zero diagonal. `work` holds (count + 4) * GX_MOST_PROBES doubles. */
-GX_DISPATCH static void gx_local_factor(
-    const gx_table *table, const double *sites, int64_t stride, int64_t site,
-    const int32_t *probes, int count, double *work, float *packed
-) {
-    const int width = GX_MOST_PROBES, padded = (count + 7) & ~7;
-    double point[3], *reach = work + 3 * width, *factor = reach + width;
-    for (int axis = 0; axis < 3; axis++) {
-        point[axis] = sites[axis * stride + site];
-        for (int j = 0; j < padded; j++)
-            work[axis * width + j] = sites[axis * stride + (j < count ? probes[j] : site)];
+    const double x = point[0], y = point[1], z = point[2];
+    GX_SIMD for (int i = 0; i < count; i++) {
+        double dx = sites[i] - x, dy = sites[stride + i] - y, dz = sites[2 * stride + i] - z;
+        out[i] = dx * dx + dy * dy + dz * dz;
     }
-    gx_inline_row(table, point, work, width, padded, reach);
-    for (int j = 0; j < count; j++) {
-        const int start = j & ~7;
-        double *row = factor + j * width, own = reach[j], kept = table->student ? 1 - own : 1;
-        for (int axis = 0; axis < 3; axis++) point[axis] = work[axis * width + j];
-        gx_inline_row(table, point, work + start, width, padded - start, row + start);
-        GX_SIMD for (int i = start; i < padded; i++) row[i] = own + kept * reach[i] - row[i];
-        gx_inline_eliminate(row, factor, j, width, j, start, padded);
-        double least = GX_LEAST_SPREAD * GX_LEAST_SPREAD * own + 1e-12;
-        double inverse = row[j] > least ? 1 / sqrt(row[j]) : 0;
-        GX_SIMD for (int i = start; i < padded; i++) row[i] *= inverse;
-        float *out = packed + gx_packed(j);
-        out[0] = (float)own;
-        for (int c = 0; c <= j; c++) out[1 + c] = (float)factor[c * width + j];
-    }
-}
-
-/* Solve L x = vector in place, for a packed local factor L. */
-GX_DISPATCH static void gx_whiten(const float *packed, int count, double *vector) {
-    for (int j = 0; j < count; j++) {
-        const float *row = packed + gx_packed(j) + 1;
-        double explained = 0, inverse = row[j] > 0 ? 1. / row[j] : 0;
-        GX_SIMD_REDUCE(+ : explained) for (int c = 0; c < j; c++) explained += row[c] * vector[c];
-        vector[j] = (vector[j] - explained) * inverse;
-    }
-}
-
-/* Solve L' x = vector in place. */
-GX_DISPATCH static void gx_unwhiten(const float *packed, int count, double *vector) {
-    for (int j = count - 1; j >= 0; j--) {
-        const float *row = packed + gx_packed(j) + 1;
-        const double solved = vector[j] *= row[j] > 0 ? 1. / row[j] : 0;
-        GX_SIMD for (int c = 0; c < j; c++) vector[c] -= row[c] * solved;
-    }
+    gx_look_up(table, out, count);
 }
 
 #endif

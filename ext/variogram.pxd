@@ -1,12 +1,17 @@
 from libc.stdint cimport int32_t, int64_t
 
-cdef extern from "variogram.h" nogil:
-    enum: GX_MOST_PROBES
+cdef extern from "local_factor.h" nogil:
+    enum:
+        GX_MOST_PROBES
+        GX_BLOCK
+        GX_FACTOR_WORK
     ctypedef struct gx_table:
         const double *cubics
         const float *lines
         int cubic_bits, line_bits, student
     int gx_packed(int j)
+    float gx_reach(const float *packed, int j)
+    float gx_diagonal(const float *packed, int j)
     void gx_variogram_row(
         const gx_table *table, const double *point, const double *sites, int64_t stride,
         int count, double *out,

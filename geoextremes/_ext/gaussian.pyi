@@ -2,14 +2,10 @@ from geoextremes._types import Floats, Ints
 from geoextremes.sampling.variogram import Table
 
 LANES: int
-PANEL: int
-GROUP: int
+BLOCK: int
 
 def normals(count: int, seed: int) -> Floats: ...
-def dense_fields(panels: Floats, offsets: Ints, groups: int, seed: int) -> Floats: ...
-def unfold(
-    even: Floats, odd_x: Floats, odd_y: Floats, odd_both: Floats, rest: Floats, columns: Ints
-) -> Floats: ...
+def packed_size(depth: int) -> int: ...
 def variogram(table: Table, first: Floats, second: Floats) -> Floats: ...
 def merge_probes(candidates: Ints, turns: Ints, probes: Ints, start: int) -> None: ...
 def local_factors(
@@ -26,8 +22,14 @@ def neighbour_weights(
     stop: int,
 ) -> None: ...
 def neighbour_fields(
-    offsets: Ints, parents: Ints, weights: Floats, spread: Floats, seed: int
+    offsets: Ints,
+    parents: Ints,
+    weights: Floats,
+    spread: Floats,
+    known: Floats,
+    size: int,
+    seed: int,
 ) -> Floats: ...
-def contrast_variance(
-    offsets: Ints, parents: Ints, weights: Floats, spread: Floats, contrast: Floats
-) -> float: ...
+def contrast_variances(
+    offsets: Ints, parents: Ints, weights: Floats, spread: Floats, contrasts: Floats
+) -> Floats: ...

@@ -1,127 +1,123 @@
 """Exact Gaussian fields W = L ε, where L Lᵀ is the covariance. Sites have the shape (3, n)."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy import linalg
-from scipy.spatial import cKDTree
 
-from geoextremes._ext import gaussian
+from geoextremes._ext.dense import GROUP, PANEL, PackedFactor
 from geoextremes._ext.memory import aligned_zeros
 from geoextremes._runtime import for_spans, parallel_map, serial_blas, spans, stop_if_interrupted
 from geoextremes._types import Attrs, Floats, Ints
-from geoextremes.sampling.variogram import Table
+from geoextremes.sampling.generator import GaussianFields
+from geoextremes.sampling.mirrors import Orbits
+from geoextremes.sampling.ordering import dense_stages
+from geoextremes.sampling.variogram import Table, as_axes
 
 ROWS = 256
-MIRRORS = np.array([[1, 1, 1], [-1, 1, 1], [1, -1, 1], [-1, -1, 1]])
 # Even or odd under each mirror.
 PARITIES = linalg.hadamard(4)
 
 
-class _Factor:
-    """A matrix packed for products with normals. A triangular one skips its upper part."""
-
-    def __init__(self, matrix: Floats, triangular: bool = True) -> None:
-        self.size, rank = matrix.shape
-        rows = spans(self.size, gaussian.PANEL)
-        widths = [min(stop, rank) if triangular else rank for _, stop in rows]
-        self.offsets = np.cumsum([0, *widths], dtype=np.int64)
-        self.panels = aligned_zeros((self.offsets[-1], gaussian.PANEL))
-        for (start, stop), offset, width in zip(rows, self.offsets, widths, strict=False):
-            panel = matrix[start:stop, :width].T.astype(np.float32)
-            # Subnormal numbers would slow every product down.
-            panel[np.abs(panel) < 1e-20] = 0
-            self.panels[offset : offset + width, : stop - start] = panel
-
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        groups = max(-(-count // gaussian.GROUP), 1)
-        seed = int(rng.integers(2**63))
-        return gaussian.dense_fields(self.panels, self.offsets, groups, seed)[:count, : self.size]
-
-
-class DenseFields(_Factor):
+class DenseFields(GaussianFields):
     """Fields at any sites."""
 
-    batch = 16 * gaussian.GROUP
+    group, batch = GROUP, 16 * GROUP
 
-    def __init__(self, table: Table, sites: Floats, threads: int) -> None:
+    def __init__(self, table: Table, sites: Floats, stations: int, threads: int) -> None:
         self.attrs: Attrs = {"gaussian_generator": "cholesky"}
         build = partial(_covariance, table, sites, sites[:, :1], threads)
         with serial_blas():
             try:
-                super().__init__(_cholesky(build(), threads))
+                self.factor = _packed(_cholesky(build(), threads)[None])
+                self.stages = dense_stages(sites.shape[1], stations)
                 return
             except linalg.LinAlgError:
                 pass
-            super().__init__(_pivoted_cholesky(build()), triangular=False)
+            self.factor = _packed(_pivoted_cholesky(build())[None], triangular=False)
+            self.stages = [sites.shape[1]]
+
+    def grow(self, known: Floats, stop: int, rng: np.random.Generator) -> Floats:
+        return self.factor.grow(known, stop, known.shape[1], stop, _seeds(len(known), 1, rng))
 
 
-class MirroredFields:
-    """Fields on a rectangular grid, at a quarter of the cost.
+class MirroredFields(GaussianFields):
+    """Fields on a grid, at a quarter of the cost. Raises LinAlgError for very smooth ones.
 
-    Their even and odd parts under the grid's two mirrors are independent, and each lives on one
-    quadrant. Sites without three mirror images, such as stations, are drawn given those parts.
+    Their even and odd parts under the grid's two mirrors are independent, and each has one value
+    for an orbit of four sites.
     """
 
-    batch = 16 * gaussian.GROUP
+    group, batch = GROUP, 16 * GROUP
 
-    def __init__(
-        self, table: Table, sites: Floats, centre: Floats, images: Ints, threads: int
-    ) -> None:
+    def __init__(self, table: Table, orbits: Orbits, threads: int) -> None:
         self.attrs: Attrs = {"gaussian_generator": "cholesky"}
-        loose = np.setdiff1d(np.arange(sites.shape[1]), images)
-        size = images.shape[1]
-        self.columns = np.argsort(np.r_[images.ravel(), loose]).astype(np.int32)
-        rows = sites[:, np.r_[images[0], loose]]
-        crossed = [_between(table, rows, sites[:, image], centre) for image in images]
-        left = _between(table, sites[:, loose], sites[:, loose], centre)
+        self.stages, self.orbits_before = list(orbits.stages), {0: 0} | orbits.stages
+        sites, images = as_axes(orbits.points), orbits.images
+        parts = np.zeros((4, images.shape[1], images.shape[1]))
 
-        def factorise(parity: Ints) -> tuple[_Factor, Floats]:
-            part = sum(sign / 4 * block for sign, block in zip(parity, crossed, strict=True))
-            factor = _cholesky(np.asarray(part), 1)
-            return _Factor(factor), factor[size:] @ factor[size:].T
+        def fill(start: int, stop: int) -> None:
+            rows, columns = sites[:, images[0, start:stop]], sites[:, images[:, :stop].ravel()]
+            crossed = _between(table, rows, columns, sites[:, images[:, 0]])
+            mixed = PARITIES / 4 @ crossed.reshape(len(crossed), 4, stop)
+            parts[:, start:stop, :stop] = mixed.swapaxes(0, 1)
 
-        self.parts, explained = zip(*parallel_map(factorise, PARITIES, threads), strict=True)
-        self.rest = _Factor(_cholesky(left - sum(explained), 1)) if len(loose) else None
+        def factorise(part: int) -> None:
+            # An odd part is 0 on its mirror's axis; a variance of its own lets Cholesky pass.
+            on_axis = np.flatnonzero((images[PARITIES[part] < 0] == images[0]).any(axis=0))
+            parts[part, on_axis, on_axis] = 1
+            _cholesky(parts[part], 1)
+            parts[part, on_axis] = 0
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        even, odd_x, odd_y, odd_both = (part.draw(rng, count) for part in self.parts)
-        rest = self.rest.draw(rng, count) if self.rest else np.empty((count, 0), np.float32)
-        return gaussian.unfold(even, odd_x, odd_y, odd_both, rest, self.columns)
+        for_spans(fill, images.shape[1], PANEL, threads)
+        parallel_map(factorise, range(4), threads)
+        with serial_blas():
+            self.factor = _packed(parts, np.ascontiguousarray(images.T))
 
-
-def exact_fields(
-    table: Table, sites: Floats, stations: int, threads: int
-) -> DenseFields | MirroredFields:
-    """The cheaper generator. The first sites are stations, which may lie anywhere."""
-    if sites.shape[1] - stations > 2 * ROWS:
-        targets = sites[:, stations:]
-        centre = (targets.min(axis=1, keepdims=True) + targets.max(axis=1, keepdims=True)) / 2
-        images = _mirror_images((sites - centre).T)
-        if images.size > 0.8 * sites.shape[1]:
-            try:
-                with serial_blas():
-                    return MirroredFields(table, sites, centre, images, threads)
-            except linalg.LinAlgError:
-                pass
-    return DenseFields(table, sites, threads)
+    def grow(self, known: Floats, stop: int, rng: np.random.Generator) -> Floats:
+        begun, ended = self.orbits_before[known.shape[1]], self.orbits_before[stop]
+        return self.factor.grow(known, stop, begun, ended, _seeds(len(known), 4, rng))
 
 
-def _mirror_images(offsets: Floats) -> Ints:
-    """The sites that come in fours, one row for each mirror."""
-    tolerance = 1e-12 * np.abs(offsets).max()
-    quadrant = offsets[(offsets[:, :2] > tolerance).all(axis=1)]
-    distance, images = cKDTree(offsets).query(MIRRORS[:, None] * quadrant)
-    images = images[:, (distance < tolerance).all(axis=0)]
-    return images if len(np.unique(images)) == images.size else images[:, :0]
+def _seeds(count: int, parts: int, rng: np.random.Generator) -> Ints:
+    return rng.integers(2**63, size=(-(-count // GROUP), parts))
+
+
+def _packed(parts: Floats, images: Ints | None = None, triangular: bool = True) -> PackedFactor:
+    """Factors in panels of rows. The first is the ragged one, since its rows are the shortest."""
+    _, size, rank = parts.shape
+    lead = -size % PANEL
+    stops = np.arange(PANEL - lead, size + 1, PANEL)
+    offsets = np.cumsum([0, *(stops if triangular else [rank] * len(stops))], dtype=np.int64)
+    panels = aligned_zeros((len(parts), offsets[-1], PANEL))
+    corners = aligned_zeros((len(parts), len(stops), PANEL, PANEL))
+    for part, (number, stop) in product(range(len(parts)), enumerate(stops)):
+        start = max(stop - PANEL, 0)
+        panel = panels[part, offsets[number] : offsets[number + 1], start - stop :]
+        panel[:] = parts[part, start:stop, : len(panel)].T
+        if triangular:
+            corner = np.tril(parts[part, start:stop, start:stop])
+            panel[start:] = corner.T
+            corners[part, number, start - stop :, start - stop :] = _inverse(corner).T
+        # Subnormal numbers would slow every product down.
+        panel[np.abs(panel) < 1e-20] = 0
+    corners[np.abs(corners) < 1e-20] = 0
+    return PackedFactor(panels, corners, offsets, lead, images)
+
+
+def _inverse(corner: Floats) -> Floats:
+    """Of a lower triangle, whose empty rows are passed over."""
+    return linalg.lapack.dtrtri(corner + np.diag(np.diag(corner) == 0), lower=True)[0]
 
 
 def _between(table: Table, first: Floats, second: Floats, origin: Floats) -> Floats:
-    """Covariances. A log-Gaussian field is given unit variance at the origin."""
+    """Covariances. A log-Gaussian field's mean over the origin's sites is an independent constant,
+    so that a field which is continued from there may be shifted by any amount."""
     covariance = 1 - table.between(first, second)
     if not table.student:
-        covariance += table.between(origin, first).T
-        covariance += table.between(origin, second)
+        covariance += table.between(origin, first).mean(axis=0)[:, None]
+        covariance += table.between(origin, second).mean(axis=0)
     return covariance
 
 
@@ -139,10 +135,7 @@ def _covariance(table: Table, sites: Floats, origin: Floats, threads: int) -> Fl
 
 
 def _cholesky(matrix: Floats, threads: int) -> Floats:
-    """In place and by fixed tiles, so that the threads change no bit and Ctrl-C is heard.
-
-    Rows past the square become the matching rows of the factor of a larger matrix.
-    """
+    """In place and by fixed tiles, so that the threads change no bit and Ctrl-C is heard."""
     for start, stop in spans(matrix.shape[1], ROWS):
         stop_if_interrupted()
         lower = matrix[start:]

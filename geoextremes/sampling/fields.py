@@ -5,15 +5,17 @@ Conditional ones are steps 2 and 3 of Theorem 1 in Dombry, Éyi-Minko and Ribate
 maximum of the functions that hit the stations, and of a Poisson process that stays below them.
 """
 
+import math
 import threading
 from collections import Counter
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from geoextremes._checks import check_memory
 from geoextremes._errors import InputError
-from geoextremes._ext.fields import FieldLoop
+from geoextremes._ext.fields import FUNCTION, FieldLoop
 from geoextremes._runtime import (
     for_spans,
     parallel_map,
@@ -22,9 +24,8 @@ from geoextremes._runtime import (
     stop_if_interrupted,
     stream,
 )
-from geoextremes._types import Attrs, Floats, Progress
+from geoextremes._types import Attrs, Floats, Ints, Progress
 from geoextremes.sampling.averages import Averages
-from geoextremes.sampling.gaussian import GaussianFields
 from geoextremes.sampling.partitions import draw_functions
 from geoextremes.sampling.site_order import SiteOrder
 from geoextremes.sampling.spectral import Spectral
@@ -38,28 +39,13 @@ _PREPARED = ("site_order", "ordered", "weights", "shift")
 _preparing = threading.Lock()
 
 
-class _Pool:
-    """A block's supply of Gaussian fields, each used once."""
-
-    def __init__(self, generator: GaussianFields, rng: np.random.Generator) -> None:
-        self.generator, self.rng = generator, rng
-        self.fields: Floats = np.empty((0, 0), dtype=np.float32)
-
-    def unused(self) -> Floats:
-        stop_if_interrupted()
-        if not len(self.fields):
-            self.fields = self.generator.draw(self.rng, self.generator.batch)
-        return self.fields
-
-    def spend(self, count: int) -> None:
-        self.fields = self.fields[count:]
-
-
 class ExactFields:
     """Unconditional fields at isotropic sites. `counts` tallies the work done so far."""
 
-    def __init__(self, spectral: Spectral, sites: Floats, seed: int, threads: int) -> None:
-        self.spectral, self.seed, self.sites = spectral, seed, sites
+    def __init__(
+        self, spectral: Spectral, sites: Floats, seed: int, threads: int, exact: bool = False
+    ) -> None:
+        self.spectral, self.seed, self.sites, self.exact = spectral, seed, sites, exact
         with serial_blas():
             self._prepare(threads)
         self.block = self.site_order.block
@@ -70,7 +56,7 @@ class ExactFields:
         self.site_order = self._order(self.sites[:0], self.sites, threads)
 
     def _order(self, pinned: Floats, sites: Floats, threads: int) -> SiteOrder:
-        return SiteOrder(self.spectral, pinned, sites, threads)
+        return SiteOrder(self.spectral, pinned, sites, threads, self.exact)
 
     def __getstate__(self) -> dict[str, Any]:
         """The factors can pass a gigabyte, so a worker makes them again instead."""
@@ -99,26 +85,54 @@ class ExactFields:
 
     def _draw_block(self, block: int, count: int) -> tuple[Floats, dict[str, int]]:
         """The first `count` realizations of a block, which do not depend on its later ones."""
-        site_order, rng = self.site_order, stream(self.seed, "fields", block)
-        pool = _Pool(site_order.generator, rng)
-        fields = self._start(block, count)
-        loop = self._loop(fields, int(stream(self.seed, "loop", block).integers(2**63)))
+        empty = 0.0 if self.spectral.student else -np.inf
+        fields = np.full((count, self.site_order.size), empty)
+        loop = FieldLoop(self.site_order, fields)
+        self._start(block, fields, loop)
+        for start, stop in pairwise([self.site_order.stations, *self._stages]):
+            rng = stream(self.seed, "fields", block, stop)
+            loop.begin_stage(start, stop, int(rng.integers(2**63)))
+            self._run_stage(loop, count, stop, *rng.spawn(2))
+        counts = {name: getattr(loop, name) for name in ("proposed", "completed", "accepted")}
+        return self._finish(fields), counts
+
+    @property
+    def _stages(self) -> list[int]:
+        return self.site_order.generator.stages
+
+    def _run_stage(
+        self,
+        loop: FieldLoop,
+        count: int,
+        stop: int,
+        fresh: np.random.Generator,
+        continuing: np.random.Generator,
+    ) -> None:
+        """Supply the loop with Gaussian fields, and continue the functions that it accepts."""
+        generator, size = self.site_order.generator, self.site_order.size
+        pool: Floats = np.empty((0, 0), dtype=np.float32)
+        drawn, proposed_before = 0, loop.proposed
         while loop.row < count:
-            pool.spend(loop.advance(pool.unused()))
-            sites_begun = site_order.size * (loop.row + 1)
-            if loop.proposed > MOST_PROPOSALS_A_SITE * sites_begun + MOST_SPARE_PROPOSALS:
+            stop_if_interrupted()
+            if not len(pool):
+                # About as many as the remaining rows need, since any left over are wasted.
+                needed = (drawn + 2) * (count - loop.row - 0.5) / (loop.row + 1)
+                wanted = generator.group * math.ceil(needed / generator.group)
+                pool = generator.draw(fresh, min(wanted, generator.batch), stop)
+                drawn += len(pool)
+            pool = pool[loop.advance(pool) :]
+            if loop.waiting == generator.batch or (loop.waiting and loop.row == count):
+                functions, known = loop.take_waiting()
+                loop.raise_later(functions, generator.grow(known, size, continuing))
+            allowed = MOST_PROPOSALS_A_SITE * size * (loop.row + 1) + MOST_SPARE_PROPOSALS
+            if loop.proposed - proposed_before > allowed:
                 raise InputError(
                     "The given values are so close to 0 that the fields around them cannot be "
                     "finished. Check that they are on the unit Fréchet scale."
                 )
-        counts = {name: getattr(loop, name) for name in ("proposed", "completed", "accepted")}
-        return self._finish(fields), counts
 
-    def _start(self, block: int, count: int) -> Floats:
-        return np.full((count, self.site_order.size), 0.0 if self.spectral.student else -np.inf)
-
-    def _loop(self, fields: Floats, seed: int) -> FieldLoop:
-        return FieldLoop(self.site_order, fields, seed)
+    def _start(self, block: int, fields: Floats, loop: FieldLoop) -> None:
+        """Put into the fields what they hold before any proposal."""
 
     def _finish(self, fields: Floats) -> Floats:
         return fields**self.site_order.power if self.spectral.student else np.exp(fields)
@@ -141,15 +155,16 @@ class ConditionalFields(ExactFields):
         method: str = "auto",
         averages: Averages | None = None,
         drawn: tuple[ExtremalFunctions, Attrs] | None = None,
+        exact: bool = False,
     ) -> None:
         k = len(stations)
         check_memory(16.0 * n * k * min(k, 20), f"{n:,} fields given {k} stations", "Lower n.")
-        check_memory(4.0 * k * len(sites), f"{k} conditions on {len(sites):,} sites", "Use fewer.")
         self.stations = stations
         self.averages = Averages.of_stations(stations.sites) if averages is None else averages
         self.pins = np.flatnonzero(self.averages.pinned >= 0)
+        self.means = np.flatnonzero(self.averages.pinned < 0)
         self.functions, attrs = drawn or draw_functions(stations, n, seed, threads, method)
-        super().__init__(stations.spectral, sites, seed, threads)
+        super().__init__(stations.spectral, sites, seed, threads, exact)
         self.attrs |= {"method": "conditional extremal functions"} | attrs
 
     def _prepare(self, threads: int) -> None:
@@ -159,8 +174,14 @@ class ConditionalFields(ExactFields):
         self.site_order = self._order(pinned, np.vstack([self.sites, points]), threads)
         sites, table = self.site_order.sites, self.site_order.table
         self.ordered = self.averages.among(sites.T, self.site_order.columns[len(self.sites) :])
-        self.weights = np.empty((len(self.stations), self.site_order.size), dtype=np.float32)
-        self.shift = np.empty(self.site_order.size, dtype=np.float32)
+        kriged = self._stages[0]
+        check_memory(
+            4.0 * len(self.stations) * kriged,
+            f"Simulating at {len(self.sites):,} sites given {len(self.stations):,} values",
+            "Use a coarser grid or a smaller region.",
+        )
+        self.weights = np.empty((len(self.stations), kriged), dtype=np.float32)
+        self.shift = np.empty(kriged, dtype=np.float32)
         axes = as_axes(points)
 
         def fill(start: int, stop: int) -> None:
@@ -168,25 +189,48 @@ class ConditionalFields(ExactFields):
             weights, self.shift[start:stop], _ = self.stations.krige(g)
             self.weights[:, start:stop] = np.where(np.abs(weights) < 1e-20, 0, weights).T
 
-        for_spans(fill, self.site_order.size, max(2**17 // len(points), 64), threads)
+        for_spans(fill, kriged, max(2**17 // len(points), 64), threads)
 
-    def _start(self, block: int, count: int) -> Floats:
+    @property
+    def _stages(self) -> list[int]:
+        """A mean over sites is known only once they all are."""
+        return super()._stages[-1:] if self.means.size else super()._stages
+
+    def _start(self, block: int, fields: Floats, loop: FieldLoop) -> None:
         """Step 2: the largest extremal function at each site."""
-        fields = super()._start(block, count)
-        generator = self.site_order.generator
-        offsets = self.functions.offsets[block * self.block :][: count + 1]
-        owners = np.repeat(np.arange(count), np.diff(offsets))
+        generator, kriged = self.site_order.generator, self._stages[0]
+        fresh, noise, continuing = stream(self.seed, "extension", block).spawn(3)
+        offsets = self.functions.offsets[block * self.block :][: len(fields) + 1]
+        owners = np.repeat(np.arange(len(fields)), np.diff(offsets))
         for start, stop in spans(len(owners), generator.batch):
             stop_if_interrupted()
-            # A stream for each batch, so that the size of the ensemble changes no field.
-            rng = stream(self.seed, "extension", block, start)
-            extended = self._extend(offsets[0] + start, generator.draw(rng, stop - start), rng)
-            for owner, function in zip(owners[start:stop], extended, strict=True):
-                np.maximum(fields[owner], function, out=fields[owner])
-        if self.site_order.power != self.spectral.dof:
-            fields = self.spectral.to_frechet(fields)
+            first, rows = offsets[0] + start, owners[start:stop]
+            extended = self._extend(first, generator.draw(fresh, len(rows), kriged), noise)
+            if kriged < self.site_order.size:
+                loop.raise_later(*self._continue(first, rows, extended, continuing))
+            if self.site_order.power != self.spectral.dof:
+                extended = self.spectral.to_frechet(extended)
+            for row, function in zip(rows, extended, strict=True):
+                np.maximum(fields[row, :kriged], function, out=fields[row, :kriged])
         fields[:, : len(self.pins)] = self._ceilings[self.pins]
-        return fields
+        if self.means.size:
+            loop.keep_below(self.ordered[self.means], self._ceilings[self.means])
+
+    def _continue(
+        self, first: int, rows: Ints, extended: Floats, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Floats]:
+        """Functions of the first stage as the loop describes its own, and their W after it."""
+        site_order = self.site_order
+        functions = np.zeros(len(rows), FUNCTION)
+        functions["row"], functions["scale"] = rows, 1
+        if self.spectral.student:
+            scales = self.functions.scales[first : first + len(rows)]
+            functions["level"] = scales ** (site_order.dof / site_order.power)
+            known = extended / scales[:, None]
+        else:
+            sites = site_order.sites[:, : extended.shape[1]]
+            known = extended + site_order.table.between(sites[:, :1], sites)
+        return functions, site_order.generator.grow(known.astype(np.float32), site_order.size, rng)
 
     @property
     def _ceilings(self) -> Floats:
@@ -204,13 +248,6 @@ class ConditionalFields(ExactFields):
         extended = (padded.astype(np.float32) @ self.weights)[: len(gaussian)]
         extended += gaussian
         return extended * scales if self.spectral.student else extended + self.shift
-
-    def _loop(self, fields: Floats, seed: int) -> FieldLoop:
-        loop = super()._loop(fields, seed)
-        means = np.flatnonzero(self.averages.pinned < 0)
-        if means.size:
-            loop.keep_below(self.ordered[means], self._ceilings[means])
-        return loop
 
     def _finish(self, fields: Floats) -> Floats:
         frechet = super()._finish(fields)

@@ -1,20 +1,21 @@
-"""Gaussian fields: exact where the sites are few enough, else from nearest neighbours.
+"""Gaussian fields: exact where the sites are few enough, else from nearest neighbours."""
 
-Generators draw rows in single precision. A log-Gaussian field is known up to a constant only.
-"""
-
+import contextlib
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 
 from geoextremes._errors import ConvergenceWarning, warn
 from geoextremes._ext import gaussian
-from geoextremes._runtime import for_spans
+from geoextremes._ext.memory import aligned_zeros
+from geoextremes._runtime import for_spans, parallel_map
 from geoextremes._types import Attrs, Floats, Ints
-from geoextremes.sampling.dense import exact_fields
+from geoextremes.sampling.dense import DenseFields, MirroredFields
+from geoextremes.sampling.generator import GaussianFields
+from geoextremes.sampling.mirrors import mirror_orbits
+from geoextremes.sampling.ordering import sparse_stages
 from geoextremes.sampling.spectral import Spectral
-from geoextremes.sampling.variogram import Table, as_axes, table_of
+from geoextremes.sampling.variogram import as_axes, table_of
 
 # Up to here fields are exact, at a peak of about 1.5 GB.
 MOST_DENSE = 12_000
@@ -23,37 +24,41 @@ COARSE_PARENTS, FINE_PARENTS = 64, 28
 MOST_THETA_ERROR = 0.01
 
 
-class GaussianFields(Protocol):
-    @property
-    def attrs(self) -> Attrs: ...
-
-    @property
-    def batch(self) -> int:
-        """A count that is drawn efficiently."""
-
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """Independent fields, one a row."""
-
-
 def ordered_fields(
-    spectral: Spectral, points: Floats, probes: Ints | None, threads: int, stations: int = 0
+    spectral: Spectral, points: Floats, probes: Ints | None, threads: int
 ) -> GaussianFields:
-    """The generator that suits distinct sites in visiting order. Only many need their probes."""
+    """Whole fields at distinct points, in their order. With their `probes`, from neighbours."""
     table, sites = table_of(spectral), as_axes(points)
-    if probes is None or len(points) <= MOST_DENSE:
-        return exact_fields(table, sites, stations, threads)
-    return NeighbourFields(spectral, table, sites, probes, threads)
+    if probes is not None:
+        return NeighbourFields(spectral, sites, probes, 0, threads)
+    orbits = mirror_orbits(sites.T, 0)
+    if orbits:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return _Reordered(MirroredFields(table, orbits, threads), orbits.columns)
+    return DenseFields(table, sites, 0, threads)
 
 
-class NeighbourFields:
+class _Reordered(GaussianFields):
+    """Some columns of another generator's fields, in one stage."""
+
+    def __init__(self, source: GaussianFields, columns: Ints) -> None:
+        self.source, self.columns, self.stages = source, columns, [len(columns)]
+        self.attrs, self.group, self.batch = source.attrs, source.group, source.batch
+
+    def grow(self, known: Floats, stop: int, rng: np.random.Generator) -> Floats:
+        return self.source.draw(rng, len(known)).take(self.columns, axis=1)
+
+
+class NeighbourFields(GaussianFields):
     """Vecchia's (1988) approximation: p(W) = ∏ p(W_i | some earlier sites, its parents)."""
 
-    batch = gaussian.LANES
+    group = batch = gaussian.LANES
 
     def __init__(
-        self, spectral: Spectral, table: Table, sites: Floats, probes: Ints, threads: int
+        self, spectral: Spectral, sites: Floats, probes: Ints, stations: int, threads: int
     ) -> None:
-        size = sites.shape[1]
+        table, size = table_of(spectral), sites.shape[1]
+        self.stages = sparse_stages(size, stations)
         widths = np.where(np.arange(size) < size // 8, COARSE_PARENTS, FINE_PARENTS)
         self.offsets = np.r_[0, np.cumsum(widths, dtype=np.int64)]
         parents = probes[np.arange(probes.shape[1]) < widths[:, None]]
@@ -62,7 +67,9 @@ class NeighbourFields:
         arguments = (table, sites, self.offsets, parents, self.weights, self.spread)
         for_spans(partial(gaussian.neighbour_weights, *arguments), size, 8192, threads)
         self.parents = np.maximum(parents, 0)
-        theta_error, variance_error = self._errors(spectral, table, sites)
+        tried = np.linspace(size // 7, size - 1, 4).astype(int)
+        errors = parallel_map(partial(self._errors, spectral, sites), tried, threads)
+        theta_error, variance_error = np.max(errors, axis=0).tolist()
         self.attrs: Attrs = {
             "gaussian_generator": "vecchia",
             "approximation": "each site of a Gaussian field is drawn given its neighbours only",
@@ -72,39 +79,35 @@ class NeighbourFields:
         if not theta_error <= MOST_THETA_ERROR:
             warn(
                 f"On this many sites the Gaussian fields are approximate, and for so smooth a "
-                f"process θ(h) errs by up to {theta_error:.3f}. Use a coarser grid or a nugget.",
+                f"process θ(h) errs by up to {theta_error:.3f}. Use a coarser grid, a nugget or "
+                "exact=True.",
                 ConvergenceWarning,
             )
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def grow(self, known: Floats, stop: int, rng: np.random.Generator) -> Floats:
         batches = [
-            gaussian.neighbour_fields(*self._network, int(seed))
-            for seed in rng.integers(2**63, size=max(-(-count // self.batch), 1))
+            gaussian.neighbour_fields(
+                *self._network, known[row : row + self.batch], stop, int(rng.integers(2**63))
+            )
+            for row in range(0, max(len(known), 1), self.batch)
         ]
-        return (batches[0] if len(batches) == 1 else np.concatenate(batches))[:count]
+        return batches[0] if len(batches) == 1 else np.concatenate(batches)
 
     @property
     def _network(self) -> tuple[Ints, Ints, Floats, Floats]:
         return self.offsets, self.parents, self.weights, self.spread
 
-    def _errors(self, spectral: Spectral, table: Table, sites: Floats) -> tuple[float, float]:
-        """The worst errors in θ and in the variance, computed exactly for pairs at all scales."""
-        size = sites.shape[1]
-        theta_error = variance_error = 0.0
-        for site in np.linspace(size // 7, size - 1, 6).astype(int):
-            g = table.between(sites[:, site : site + 1], sites)[0]
-            distance = np.linalg.norm(sites - sites[:, site : site + 1], axis=0)
-            others = np.argsort(distance)[np.geomspace(1, size - 1, 10).astype(int)]
-            made = np.array([self._variance({site: 1, other: -1}) / 2 for other in others])
-            errors = spectral.extremal_coefficient(made) - spectral.extremal_coefficient(g[others])
-            theta_error = max(theta_error, float(np.abs(errors).max()))
-            if spectral.student:
-                variance_error = max(variance_error, abs(self._variance({site: 1}) - 1))
-            else:
-                variance_error = max(variance_error, float(np.abs(made / g[others] - 1).max()))
-        return theta_error, variance_error
-
-    def _variance(self, terms: dict[int, int]) -> float:
-        contrast = np.zeros(len(self.spread))
-        contrast[list(terms)] = list(terms.values())
-        return gaussian.contrast_variance(*self._network, contrast)
+    def _errors(self, spectral: Spectral, sites: Floats, site: int) -> tuple[float, float]:
+        """The worst errors in θ and in the variance, from a site to others at all scales."""
+        size, pairs = sites.shape[1], self.batch - 1
+        distance = np.linalg.norm(sites - sites[:, site : site + 1], axis=0)
+        others = np.argsort(distance)[np.geomspace(1, size - 1, pairs).astype(int)]
+        # The last contrast is the site's own value.
+        contrasts = aligned_zeros((size, self.batch))
+        contrasts[site] = 1
+        contrasts[others, np.arange(pairs)] = -1
+        variances = gaussian.contrast_variances(*self._network, contrasts)
+        made, g = variances[:pairs] / 2, spectral.variogram(distance[others])
+        errors = spectral.extremal_coefficient(made) - spectral.extremal_coefficient(g)
+        variance_errors = variances[pairs:] - 1 if spectral.student else made / g - 1
+        return np.abs(errors).max(), np.abs(variance_errors).max()

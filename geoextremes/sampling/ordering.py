@@ -4,12 +4,17 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from geoextremes._ext import gaussian
+from geoextremes._ext.dense import PANEL
 from geoextremes._types import Floats, Ints
 
 # Each round takes this many of the nearest earlier sites, and this many at each coarser scale.
 ROUNDS = ((8, 3), (8, 8))
 ASKED_NEAR, ASKED_COARSER, SCALE_STEP = 28, 20, 6
 QUERY_ROWS = 2**15
+# Where the stages end, as shares of the sites. A dense field costs the square of its share.
+DENSE_STAGES = (0.15, 0.35, 0.55, 0.72, 0.86)
+SPARSE_STAGES = (1 / 64, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
+LEAST_STAGE = 64
 
 
 def coarse_to_fine(sites: Floats) -> Ints:
@@ -17,6 +22,21 @@ def coarse_to_fine(sites: Floats) -> Ints:
     along_curve = cKDTree(sites, leafsize=1).indices
     rank = np.arange(1, len(sites) + 1)
     return along_curve[np.argsort(-(rank & -rank), kind="stable")]
+
+
+def dense_stages(size: int, first: int) -> list[int]:
+    """The ends of the stages of a dense factor, whole panels before its end and past `first`."""
+    panels = {round((1 - share) * size / PANEL) for share in DENSE_STAGES}
+    return _stages({size - PANEL * count for count in panels}, size, first)
+
+
+def sparse_stages(size: int, first: int) -> list[int]:
+    """The ends of the stages of a nearest-neighbour factor, past `first`."""
+    return _stages({int(share * size) for share in SPARSE_STAGES}, size, first)
+
+
+def _stages(ends: set[int], size: int, first: int) -> list[int]:
+    return sorted({end for end in ends if end >= max(first, LEAST_STAGE)} | {size})
 
 
 def find_probes(sites: Floats, width: int, threads: int) -> Ints:

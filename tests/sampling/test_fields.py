@@ -46,8 +46,7 @@ def assert_max_stable(process, sites, draws):
 @pytest.fixture
 def neighbour_generator(monkeypatch):
     """Sends small sets of sites down the path of large ones."""
-    for module in (gaussian, site_order):
-        monkeypatch.setattr(module, "MOST_DENSE", 0)
+    monkeypatch.setattr(site_order, "MOST_DENSE", 0)
     monkeypatch.setattr(site_order, "FACTOR_BYTES", 0)
 
 
@@ -82,25 +81,81 @@ def test_computed_semivariograms_give_the_fields_of_stored_ones(process):
 @pytest.mark.parametrize("process", [gx.BrownResnick(25, 1.9), gx.Schlather(208, 0.5)], ids=repr)
 def test_single_precision_factor_keeps_the_variogram(process):
     sites = process.place(scattered(640))
-    generator = gaussian.ordered_fields(process.spectral, sites, None, 1)
-    panels = np.split(generator.panels.astype(float), generator.offsets[1:-1])
+    generator = dense.DenseFields(table_of(process.spectral), as_axes(sites), 0, 1).factor
+    panels = np.split(np.array(generator.panels[0], float), generator.offsets[1:-1])
     factor = np.vstack([np.pad(panel.T, [(0, 0), (0, 640 - len(panel))]) for panel in panels])
     made = ((factor[:, None] - factor[None, :40]) ** 2).sum(axis=2) / 2
     assert made == pytest.approx(process.spectral.between(sites, sites[:40]), rel=1e-4)
 
 
-@pytest.mark.parametrize(("columns", "k"), [(24, 0), (25, 7)])
+@pytest.mark.parametrize(("columns", "rows", "k"), [(24, 26, 0), (25, 23, 7)])
 @pytest.mark.parametrize("process", [gx.BrownResnick(25, 1.2), gx.Schlather(50, 0.5)], ids=repr)
-def test_mirrored_generator_has_the_right_variogram(process, columns, k):
-    grid = np.stack(np.meshgrid(np.arange(columns) * 3.0, np.arange(26) * 2.0), -1).reshape(-1, 2)
-    sites = process.place(np.vstack([scattered(k), grid]))
-    generator = gaussian.ordered_fields(process.spectral, sites, None, 2, k)
+def test_mirrored_fields_drawn_in_stages_have_the_right_variogram(process, columns, rows, k):
+    grid = np.stack(np.meshgrid(np.arange(columns) * 3.0, np.arange(rows) * 2.0), -1).reshape(-1, 2)
+    stations = process.place(np.vstack([grid[40], scattered(k)]))[:k]
+    order = site_order.SiteOrder(process.spectral, stations, process.place(grid[3:]), 2)
+    generator, rng = order.generator, np.random.default_rng(1)
     assert isinstance(generator, dense.MirroredFields)
-    draws = generator.draw(np.random.default_rng(1), 30_000).astype(float)
+    assert len(generator.stages) > 1
+    assert np.array_equal(order.sites[:2, order.columns].T, process.place(grid[3:]))
+    # A log-Gaussian field may be shifted by any constant.
+    first = generator.draw(rng, 30_000, generator.stages[0]) + (0 if process.spectral.dof else 9)
+    draws = np.hstack([first, generator.grow(first, order.size, rng)]).astype(float)
     covariance = draws.T @ draws / len(draws)
     made = (np.diag(covariance)[:, None] + np.diag(covariance)) / 2 - covariance
-    truth = process.spectral.between(sites, sites)
+    truth = process.spectral.between(order.sites.T, order.sites.T)
     np.testing.assert_allclose(made, truth, rtol=0.045)
+
+
+def conditional_gap(process, side, n):
+    """The worst gap between fields on a grid and the conditional CDF, in standard errors.
+
+    Each is at two pixels of the last stage: next to a station, or the farthest from all.
+    """
+    grid = np.stack(np.meshgrid(*2 * [np.linspace(0, 100, side)]), -1).reshape(-1, 2)
+    given = np.array([[20.0, 31.0], [41.0, 22.0], [62.0, 57.0]]), np.array([0.6, 3.0, 1.2])
+    sampler = process.field_sampler(grid, n, given, 1, 1)
+    draws, order = sampler.draw(0, n, 1), sampler.site_order
+    late = np.flatnonzero(order.columns[: len(grid)] >= order.generator.stages[0])
+    distances = np.linalg.norm(grid[late] - given[0][:, None], axis=2)
+    gaps = []
+    for nearness in (*distances, -distances.min(axis=0)):
+        pair = late[np.argsort(nearness)[:2]]
+        for levels in np.quantile(draws[:, pair], [0.3, 0.85], axis=0):
+            truth = process.cdf(grid[pair], levels, given)
+            error = np.sqrt(truth * (1 - truth) / n)
+            gaps.append(abs((draws[:, pair] <= levels).all(axis=1).mean() - truth) / error)
+    return max(gaps)
+
+
+STAGED = [gx.BrownResnick(40, 0.8), gx.ExtremalT(120, 1.0, 2.5), gx.ExtremalT(120, 1.0, 0.04)]
+
+
+@pytest.mark.parametrize("process", STAGED[:2], ids=repr)
+def test_conditional_fields_of_the_neighbour_generator(process, neighbour_generator):
+    assert conditional_gap(process, 20, 1500) < 3.5
+
+
+@pytest.mark.parametrize("process", STAGED, ids=repr)
+def test_conditional_fields_of_the_mirrored_generator(process):
+    assert conditional_gap(process, 23, 1500) < 3.5
+
+
+def test_that_fails_when_storms_forget_their_first_stage(neighbour_generator, monkeypatch):
+    grow = gaussian.NeighbourFields.grow
+    monkeypatch.setattr(
+        gaussian.NeighbourFields, "grow", lambda self, known, *rest: grow(self, 0 * known, *rest)
+    )
+    assert conditional_gap(STAGED[0], 20, 500) > 6
+
+
+def test_exact_switches_the_neighbour_generator_off(neighbour_generator):
+    spectral = gx.BrownResnick(25, 0.5).spectral
+    sampler = fields.ExactFields(spectral, scattered(100), 1, 1, exact=True)
+    assert "approximation" not in sampler.attrs
+    assert sampler.attrs["gaussian_generator"] == "cholesky"
+    with pytest.raises(gx.InputError, match="exact=False"):
+        fields.ExactFields(spectral, scattered(150_000), 1, 1, exact=True)
 
 
 def test_normals():
@@ -123,7 +178,7 @@ def test_the_formula_agrees_with_fields_given_dozens_of_storms():
     process, stations = gx.BrownResnick(3, 1), scattered(40)
     given, sites = (stations, process.simulate(stations, 1, seed=1)[0]), stations[:12] + 1.5
     law, q = process.pointwise_law(given, 3, 1), np.array([0.1, 0.5, 0.9])
-    assert np.diff(law.draws.ends).min() > 16
+    assert process.partitions(*given, 50, seed=1).max(axis=1).min() > 16
     draws = process.simulate(sites, 8000, given, seed=2)
     shares = (draws[:, None] <= law.quantile(sites, q, 1)).mean(axis=0)
     assert np.abs(shares - q[:, None]).max() < 0.025

@@ -5,10 +5,10 @@ import pytest
 from scipy import sparse
 
 import geoextremes as gx
-from geoextremes.sampling import gaussian, site_order
+from geoextremes.sampling import fields, site_order
 from geoextremes.sampling.averages import Averages
 from geoextremes.sampling.cdf import conditional_cdf
-from geoextremes.sampling.fields import ConditionalFields, ExactFields
+from geoextremes.sampling.fields import ConditionalFields
 from geoextremes.sampling.spectral import Spectral
 from geoextremes.sampling.stations import Stations
 
@@ -67,11 +67,14 @@ def worst_gap(process):
 @pytest.mark.parametrize("process", [gx.BrownResnick(1, 1), gx.ExtremalT(1, 1, 2.5)], ids=repr)
 def test_fields_follow_the_conditional_cdf(process, generator, monkeypatch):
     if generator == "vecchia":
-        for module in (gaussian, site_order):
-            monkeypatch.setattr(module, "MOST_DENSE", 0)
+        monkeypatch.setattr(site_order, "MOST_DENSE", 0)
     assert worst_gap(process) < 3.5
 
 
 def test_that_fails_when_storms_may_pass_the_means(monkeypatch):
-    monkeypatch.setattr(ConditionalFields, "_loop", ExactFields._loop)
+    class Careless(fields.FieldLoop):
+        def keep_below(self, averages, ceilings):
+            pass
+
+    monkeypatch.setattr(fields, "FieldLoop", Careless)
     assert worst_gap(gx.BrownResnick(1, 1)) > 10
