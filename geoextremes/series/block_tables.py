@@ -17,6 +17,7 @@ from geoextremes.series.options import BlockOptions
 from geoextremes.series.plausible import name_rows, report_implausible
 from geoextremes.series.records import Records, Stretch
 from geoextremes.series.spelling import is_auxiliary
+from geoextremes.series.steps import without_jitter
 
 _ABOUT_STATION = ("station", "name", "lon", "lat", "x", "y", "altitude")
 _OF_SERIES = ("calendar", "stamps", "accumulated")
@@ -66,6 +67,7 @@ def _all_blocks(
     """The extremes of every block that a record meets, and the attrs of the result."""
     times, values = wall_times(table["time"]), table["value"].to_numpy(np.float64, na_value=np.nan)
     seconds, months = to_seconds(times, table.attrs.get("calendar"))
+    seconds = without_jitter(seconds)
     filled = [_record(rows, seconds, values) for rows in stations]
     if not any(map(len, filled)):
         raise InputError("The table has no values.")

@@ -6,11 +6,11 @@ from functools import lru_cache
 
 _AUXILIARY = re.compile(
     r"q|qn|qc|qual.*|kvalitet|.*flags?|attributes|status|cd|code|ind|eor|souid|source|coverage"
-    r"|count|n|ndays|days|years|index|unnamed|id|fid|objectid|no|nr|period|zone|offset"
+    r"|count|n|ndays|days|years|index|unnamed|id|fid|objectid|no|nr|period|zone|offset|factor|multiplier"
 )
 _MONTHS = (
     *("jan|ene|gen", "feb|fev", "mar|maer|mrt|mrz", "apr|avr|abr", "may|mai|mei|mag|maj"),
-    *("jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov"),
+    *("jun|juin|giu", "jul|juil|lug", "aug|aou|ago|agu", "sep|set", "oct|okt|ott|out", "nov"),
     "dec|dez|dic|des",
 )
 BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
@@ -19,6 +19,8 @@ BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 @lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
     """The words of a name, in lower case, without accents or bracketed remarks."""
+    # Of a name in two scripts, such as 年/Year, the Latin half is known.
+    name = re.sub(r"^[^\x00-\u024f]+/(?=[A-Za-z])", "", name)
     plain = unicodedata.normalize("NFKD", name).casefold().replace("ø", "o")
     plain = re.sub(r"[\u0300-\u036f'’]", "", plain)
     return tuple(re.findall(r"[^\W_]+", BRACKETED.sub(" ", plain)) or re.findall(r"[^\W_]+", plain))

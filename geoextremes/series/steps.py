@@ -47,6 +47,17 @@ def steady_parts(
     return [*parts, (slice(start, len(seconds)), int(lengths[-1]))]
 
 
+def without_jitter(seconds: Ints) -> Ints:
+    """Times on the minute, if a logger meant them so but stamped them a few seconds off."""
+    head = seconds[:1000]
+    rounded = (head + 30) // 60 * 60
+    gaps = np.diff(rounded)
+    if len(gaps) < 20 or (head == rounded).all() or np.median(gaps) < 60:
+        return seconds
+    is_meant = np.mean(gaps == np.median(gaps)) > 0.8 and np.mean(np.diff(head) == gaps) < 0.95
+    return (seconds + 30) // 60 * 60 if is_meant else seconds
+
+
 def is_event_log(seconds: Ints, values: Floats) -> bool:
     """Whether rows come in bursts and only when it rains, as from a tipping bucket."""
     gaps, values = np.diff(seconds[:5000]), values[:5000]

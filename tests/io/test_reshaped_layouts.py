@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error::geoextremes.GeoExtremesWarning")
 
 RAIN = days()
 FRENCH = "janv. févr. mars avril mai juin juil. août sept. oct. nov. déc."
+ROMAN = "I II III IV V VI VII VIII IX X XI XII"
 HOUR = pd.Timedelta("1h")
 
 
@@ -45,6 +46,8 @@ WIDE = {
     ),
     "yearbook": pivoted(RAIN, {"Année": YEAR, "Jour": DAY}, MONTH, lambda n: FRENCH.split()[n - 1]),
     "numbered months": pivoted(RAIN, {"Year": YEAR, "Day": DAY}, MONTH),
+    "Roman": pivoted(RAIN, {"Rok": YEAR, "Dzień": DAY}, MONTH, lambda n: ROMAN.split()[n - 1]),
+    "dates": pivoted(RAIN, {"Year": YEAR, "Date": DAY}, MONTH, lambda n: FRENCH.split()[n - 1]),
     "years": pivoted(RAIN, {"Month": MONTH, "Day": DAY}, YEAR),
 }
 
@@ -69,6 +72,18 @@ def test_months_of_a_water_year_and_a_year_in_the_title():
     assert table.time.tolist() == pd.date_range("1999-10", periods=12, freq="MS").tolist()
     page = WIDE["yearbook"].loc[2004].to_csv()
     assert_series(read(f"Pluie journalière, 2004\n\n{page}"), RAIN["2004"])
+
+
+def test_pages_of_a_yearbook():
+    pages = [f"Year {year}\n{WIDE['yearbook'].loc[year].to_csv()}" for year in (2003, 2004)]
+    assert_series(read(f"Total{',9' * 12}\n\n".join(pages)), RAIN)
+
+
+@pytest.mark.parametrize("separator", [",", " "])
+def test_rows_that_end_with_their_month(separator):
+    rows = [["Year", "Month", *range(1, 32)]]
+    rows += [[*month, *values.dropna()] for month, values in WIDE["days"].iterrows()]
+    assert_series(read("\n".join(separator.join(map(str, row)) for row in rows)), RAIN)
 
 
 def test_numbered_stations_are_not_days_or_minutes():
@@ -129,6 +144,9 @@ def test_maxima_never_overwrites_an_input(source, tmp_path, monkeypatch):
     [
         "station,year,5min,1 h,24hr\nA,2001,6,20,48\n",
         "Jahr;5 Min.;1 Std;1 Tag\n2001;6;20;48\n",
+        "Year  5 min    1 h   24 h\n2001    6.0   20.0   48.0\n",
+        "station,duration,2001\nA,5min,6\nA,1h,20\nA,24h,48\n",
+        "year,minutes,S1,S2\n2001,5,6,\n2001,60,20,\n2001,1440,48,\n",
         "year,5,60,1440\n2001,6,20,48\n",
         "id,year,D5,D60,D1440\nA,2001,6,20,48\n",
         "station,year,max_5m,date_5m,max_1h,date_1h,max_1d\nA,2001,6,2001-05-01,20,2001-05-01,48\n",

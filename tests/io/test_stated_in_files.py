@@ -74,6 +74,8 @@ FLAGS = {
         "2",
     ),
     "days": ("date,rain,Days of accumulation", "{t:%F},{v},@", "1", "4"),
+    "hours": ("Date,Amount(mm),Period(Hrs)", "{t:%Y%m%d}:0000,{v},@", "24", "72"),
+    "verdict": ("date,rain,qc_passed", "{t:%F},{v},@", "True", "False"),
     "suffix": ("date,precip", "{t:%F},{v}@", "", "A"),
 }
 
@@ -111,6 +113,7 @@ def test_an_unknown_flag_on_an_outstanding_value_is_named():
         ("date,rain,rain_unit", "2,in"),
         ("fecha,lluvia,unidad_lluvia", "2,pulgadas"),
         ("date,precip_value,precip_units", "2,inches"),
+        ("date,rain (mm),scale_factor", "508,0.1"),
         ("date,rain (mm*10)", "508"),
         ("date,rain [mm/10]", "508"),
         ("# Units: mm\n# scale_factor = 0.1\ndate,rain", "508"),
@@ -157,6 +160,7 @@ def test_ghcn_holds_tenths():
         ("Date,Time (LST),rain", "{t:%F,%I %p},{v}"),
         ("Datum;Uhrzeit;Regen", "{t:%d.%m.%Y;%H.%M} Uhr;{v}"),
         ("Year,Day,Hour,rain", "{t:%Y},{t.day_of_year},{t.hour},{v}"),
+        ("年/Year,月/Month,日/Day,時/Hour,數值/Value", "{t:%Y,%m,%d,%H},{v}"),
         ("date,hour,rain", "{t:%Y%j},{t.hour},{v}"),
     ],
 )
@@ -194,6 +198,13 @@ def test_summer_time(header, form, standard, zone):
     warnings.filterwarnings("ignore", "An hour repeats")
     local = HOURS.tz_localize(standard).tz_convert(zone)
     assert read(header, lines(form, local)).time.tolist() == HOURS.index.tolist()
+
+
+def test_a_heading_names_the_end_and_a_logger_drifts():
+    drift = pd.to_timedelta(np.random.default_rng(0).integers(-3, 4, len(HOURS)), "s")
+    ends = HOURS.set_axis(HOURS.index + pd.Timedelta("1h") + drift)
+    series = read("period end,rain", lines("{t},{v}", ends))
+    assert gx.block_maxima(series, daily=True, min_coverage=0).value[0] == approx(58.6)
 
 
 def test_different_things_are_not_called_duplicates():

@@ -12,7 +12,10 @@ from geoextremes.series.spelling import is_auxiliary, key, words
 _SITE = "(stations?|stn|sta|site|gauge|gage|location|estacion|estacao|stazione|poste?|stasjon)"
 _OF = f"({_SITE}|geo|geogr|dec|decimal|coord|coordinates?|wgs84)*"
 _DEGREES = "(dd|deg|degrees?|dec|decimal|decimaldegrees|wgs84|va|[ne]|east|north)*"
-UNITS = "(units?|einheit|unite|unita|unidad(es)?|unidade|enhet|eenheid|uom|unitofmeasure(ment)?)"
+UNITS = (
+    "(units?|unit(name|code|symbol)|einheit|unite|unita|unidad(es)?|unidade|enhet|eenheid|uom"
+    "|unitofmeasure(ment)?)"
+)
 _GRID = r"(utm\d*[ns]?|lv\d\d|ch|rd|bng|itm|grid|proj)"
 
 _ROLES = {
@@ -50,22 +53,24 @@ _ROLES = {
         "(obs|observation|local|mess|peak)?(date|datum|dato|fecha|data|dt|tanggal|tarih|paivamaara)"
         "(utc|time|local|obs|hora|heure|zeit|medicao|lst|gmt)?|日付|年月日|日期|дата",
         "(yyyymmdd|aaaammjj|jjjjmmtt)(hh)?(mm|mn)?|dateof(the)?(max|maximum|min|minimum|peak)",
+        "yyyymm|aaaamm|yearmonth",
         "time(utc|local)?|zeit|zeitstempel|tid|tijd|referencetime",
     ],
     "year": [
         "years?|yr|yyyy|jahr|annee|an|ano|anno|anio|jaar|ar|aar|vuosi|rok|aaaa|localyear",
+        "tahun|yearmonthday.*yyyy",
         "(water|hydro|hydrological|hyd)(year|yr)|wy",
     ],
-    "month": ["month|mon|mo|monat|mois|mes|mese|maand|manad|kk|kuukausi|miesiac|localmonth"],
+    "month": ["month|mon|mo|monat|mois|mes|mese|maand|manad|kk|kuukausi|miesiac|bulan|localmonth"],
     "day": ["day|dy|tag|jour|dia|giorno|dag|pv|paiva|dzien|localday"],
     "day_of_year": [
         "doy|yday|dayof(the)?year|julian(day)?|jday|jourjulien|diajuliano|tagdesjahres|daynumber"
     ],
     "hour": [
-        "(hour|hr|hh|stunde|heure|hora|ora|uur|klo|aika|uhrzeit|hhmm|hrmn|godzina|timme|jam)"
+        "(hour|hr|hh|hh24|stunde|heure|hora|ora|uur|klo|aika|uhrzeit|hhmm|hrmn|godzina|timme|jam)"
         "(utc|gmt|tu|local|locale|lst|mez|cet|solar|medicao|ending|ofday)?|time(lst|gmt|ofday)"
     ],
-    "minute": ["minute|minuto"],
+    "minute": ["minute|minuto|mi|miformat.*"],
     "units": [UNITS],
     "crs": ["crs|epsg|srid"],
     "extreme": ["extreme"],
@@ -75,6 +80,7 @@ _ROLES = {
         "duration",
         "(rain(fall)?|storm)?(dur|duration|dauer(stufe)?|duree|duracion|duracao|durata|duur"
         "|varighet|varaktighet|kesto)(in)?(m|mn|mins?|minut[a-z]+|h|hrs?|hours?|d|days?|s|sec)?",
+        "minutes|minuten",
     ],
     "accumulation": [
         "periodoverwhich.*|(number|no|n)?(of)?days(of)?accumulat.*|accumulat(ion|ed)(days|period)"

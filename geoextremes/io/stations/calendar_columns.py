@@ -4,18 +4,21 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from geoextremes._errors import InputError, option, warn
-from geoextremes._types import Floats
-from geoextremes.io.stations import aliases, dates
+from geoextremes._types import Bools, Floats
+from geoextremes.io.stations import aliases, dates, rows
 from geoextremes.io.stations.headings import Headings, grouped
-from geoextremes.io.stations.numbers import distinct
+from geoextremes.io.stations.numbers import distinct, labels
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.roles import Roles
 from geoextremes.io.stations.sheet import Sheet
 from geoextremes.series import spelling
 
 _NUMBERED = re.compile(r"(\D*)(\d\d?)(?::?00)?(?:\.0)?(\D*)")
+_ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
+_YEAR = re.compile(r"(?<![\d.])(?:1[89]|20)\d\d(?![\d.]\d|\d)")
 _HOURS = (list(range(24)), list(range(1, 25)))
 
 
@@ -35,7 +38,9 @@ def find(sheet: Sheet, roles: Roles) -> list[Headings]:
     if hours and are_hours and {"time", "day"} & set(roles) and "hour" not in roles:
         return [replace(group, part="hour") for group in hours]
     if {"time", "month"}.isdisjoint(roles):
-        months = [_one_of_each(group) for group in grouped(free, "month", _split_month)]
+        # October is X, which is also a coordinate's name.
+        names = [name for name in sheet.cells if name in free or name == "X"]
+        months = [_one_of_each(group) for group in grouped(names, "month", _split_month)]
         if "year" in roles and (has_station or "day" in roles):
             months += [replace(group, part="month") for group in numbered]
         return [group for group in months if sorted(group.keys) == list(range(1, 13))]
@@ -50,6 +55,8 @@ def _split_number(name: str) -> tuple[str, int] | None:
 
 
 def _split_month(name: str) -> tuple[str, int] | None:
+    if name in _ROMAN:
+        return "", _ROMAN.index(name) + 1
     words = spelling.words(name)
     for position, word in enumerate(words):
         if len(word) < 11 and (month := spelling.month_of(word)):
@@ -88,7 +95,7 @@ def times(sheet: Sheet, roles: Roles, options: ReadOptions, headings: Headings) 
         return dates.from_parts(keys + 0 * month, month, day)
     if headings.part == "month":
         day = _part(sheet, roles, "day") if "day" in roles else np.ones(1)
-        year = _years(sheet, roles) - _in_year_before(sheet, roles, keys)
+        year = _part(sheet, roles, "year") - _in_year_before(sheet, roles, keys)
         return dates.from_parts(year, keys + 0 * year, day)
     starts = _row_dates(sheet, roles, options, headings.part == "day")
     if headings.part == "hour":
@@ -100,42 +107,60 @@ def times(sheet: Sheet, roles: Roles, options: ReadOptions, headings: Headings) 
     return np.where(days.astype("M8[M]") == months, days, dates.NO_TIME)
 
 
+def settle_rows(sheet: Sheet, roles: Roles, headings: Headings) -> None:
+    """Give each row its year, and drop the rows of titles, sums and means between them."""
+    if headings.part != "year" and {"year", "time"}.isdisjoint(roles):
+        sheet.cells = sheet.cells.assign(year=_years_in_titles(sheet, headings))
+        roles["year"] = "year"
+    is_data = np.ones(len(sheet.cells), dtype=bool)
+    for role in {"year", "month", "day", "time"} & set(roles):
+        codes, texts = distinct(sheet.cells[roles[role]])
+        is_title = [role in ("month", "day") and bool(_YEAR.search(text)) for text in texts]
+        is_summary = [bool(aliases.SUMMARY.fullmatch(spelling.key(text))) for text in texts]
+        is_data &= ~np.logical_or(is_title, is_summary)[codes]
+    rows.keep(sheet, is_data)
+
+
+def _years_in_titles(sheet: Sheet, headings: Headings) -> Floats:
+    """The year above the table or in the file's name, and then that of each later page."""
+    title = " ".join(cell for row in sheet.preamble for cell in row)
+    found = [set(_YEAR.findall(text)) for text in (title, sheet.stem)]
+    first = next((years.pop() for years in found if len(years) == 1), None)
+    if first is None:
+        raise InputError(
+            f"it has a column for each {headings.part}, but names no one year. Add a column of "
+            f"years, or name it with {option('year')}."
+        )
+    sheet.notes.append(f"year {first} from the title or the file's name")
+    codes, texts = distinct(sheet.cells.iloc[:, 0])
+    named = [match[0] if (match := _YEAR.search(text)) else "nan" for text in texts]
+    is_title = labels(sheet.cells[headings.names[-1]]).isna()
+    is_title &= labels(sheet.cells[headings.names[1]]).isna()
+    years = pd.Series(np.array(named, dtype=float)[codes]).where(is_title)
+    return years.ffill().fillna(float(first)).to_numpy()
+
+
 def _part(sheet: Sheet, roles: Roles, role: str) -> Floats:
-    """The year, month or day of each row, as a column."""
-    found = dates.whole_numbers(sheet.cells[roles[role]], role)
+    """The year, month or day of each row, as a column. A year may be written only once."""
+    column = sheet.cells[roles[role]]
+    if role == "year":
+        column = pd.Series(labels(column)).ffill()
+    found = dates.whole_numbers(column, role)
     _require(sheet, roles[role], np.isnan(found), f"a {role}")
     return found[:, None]
 
 
-def _require(sheet: Sheet, name: str, lacking: np.ndarray, what: str) -> None:
-    """Rows of sums and means, which have no date, pass and are then left out."""
-    codes, texts = distinct(sheet.cells[name])
-    is_summary = np.array([bool(aliases.SUMMARY.fullmatch(spelling.key(t))) for t in texts])
-    if (lacking := lacking & ~is_summary[codes]).any():
+def _require(sheet: Sheet, name: str, lacking: Bools, what: str) -> None:
+    if lacking.any():
         raise InputError(
             f"{sheet.place(name, int(lacking.argmax()))}, which does not give {what}. Correct or "
             "delete that row."
         )
 
 
-def _years(sheet: Sheet, roles: Roles) -> Floats:
-    """From a column, or else the one year in the title or the file's name."""
-    if "year" in roles:
-        return _part(sheet, roles, "year")
-    title = " ".join(cell for row in sheet.preamble for cell in row)
-    for text in (title, sheet.stem):
-        if len(years := set(re.findall(r"(?<![\d.])(?:1[89]|20)\d\d(?![\d.]\d|\d)", text))) == 1:
-            sheet.notes.append(f"year {min(years)} from the title or the file's name")
-            return np.full((len(sheet.cells), 1), float(years.pop()))
-    raise InputError(
-        f"its columns are parts of a year, but it names no one year. Add a column of years, or "
-        f"name it with {option('year')}."
-    )
-
-
 def _in_year_before(sheet: Sheet, roles: Roles, months: np.ndarray) -> np.ndarray:
     """In a row from October to September, the months before January."""
-    if "year" not in roles or months[0] == 1 or (np.diff(months) % 12 != 1).any():
+    if months[0] == 1 or (np.diff(months) % 12 != 1).any():
         return np.zeros(12, dtype=int)
     if not any(re.search(r"\d\D\d", text) for text in distinct(sheet.cells[roles["year"]])[1]):
         warn(
@@ -148,7 +173,7 @@ def _in_year_before(sheet: Sheet, roles: Roles, months: np.ndarray) -> np.ndarra
 def _row_dates(sheet: Sheet, roles: Roles, options: ReadOptions, monthly: bool) -> dates.Times:
     if "time" not in roles or {"year", "month", "month" if monthly else "day"} <= set(roles):
         day = 1 if monthly else _part(sheet, roles, "day")
-        return dates.from_parts(_years(sheet, roles), _part(sheet, roles, "month"), day)
+        return dates.from_parts(_part(sheet, roles, "year"), _part(sheet, roles, "month"), day)
     name = roles["time"]
     texts = list(filter(None, distinct(sheet.cells[name])[1]))
     if monthly and not options.date_format:

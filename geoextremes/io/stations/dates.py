@@ -27,7 +27,7 @@ _STAMP = re.compile(
     r"(?i)(?P<date>.+?)(?:[T ,_]+(?P<clock>\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?)"
     r" ?(?P<word>[A-Z]{1,4})?(?P<zone>[-+]\d\d(?::?\d\d)?)?)?"
 )
-_PACKED = re.compile(r"(\d{4})(\d\d)(?:(\d\d)(?:[T ]?(\d\d):?(\d\d)?(\d\d)?)?)?(?:\.0)?")
+_PACKED = re.compile(r"(\d{4})(\d\d)(?:(\d\d)(?:[T :]?(\d\d):?(\d\d)?(\d\d)?)?)?(?:\.0)?")
 _THREE = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4})")
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?")
 _EPOCH = dt.date(1970, 1, 1).toordinal()

@@ -27,7 +27,7 @@ _MOST_DURATIONS = 40
 
 def find(sheet: Sheet, roles: Roles, options: ReadOptions) -> list[Headings]:
     """The largest sets of headings such as 5min and 1 h, in a table with a row for each year."""
-    if "year" not in roles or {"month", "day", "day_of_year", "duration"} & set(roles):
+    if {"month", "day", "day_of_year", "duration"} & set(roles) or not _is_yearly(sheet, roles):
         return []
     free = [name for name in sheet.cells if name not in roles.values()]
     groups = grouped(free, "duration", lambda name: _split_spelt(sheet, name))
@@ -38,6 +38,15 @@ def find(sheet: Sheet, roles: Roles, options: ReadOptions) -> list[Headings]:
         return [group for group in groups if len(group.keys) == most]
     bare = [g for g in grouped(free, "duration", _split_bare) if _are_durations(g, roles, options)]
     return [replace(g, keys=[key * plain_unit(g.keys, "") for key in g.keys]) for g in bare]
+
+
+def _is_yearly(sheet: Sheet, roles: Roles) -> bool:
+    if "year" in roles or "time" not in roles:
+        return "year" in roles
+    head = sheet.cells.iloc[:200]
+    years = head[roles["time"]].astype(str).str.extract(r"(\d{4})")[0]
+    keys = head[[roles[role] for role in ("station", "name") if role in roles]].assign(year=years)
+    return years.nunique() > 2 and not keys.duplicated().any()
 
 
 def names_one(name: str) -> bool:
@@ -102,19 +111,16 @@ def add_durations(table: pd.DataFrame, sheet: Sheet, roles: Roles) -> None:
             table["duration"] = np.timedelta64(found[1], "s")
             sheet.notes.append(f"duration {named[1]} from the file's name")
         return
-    column = sheet.cells[roles["duration"]]
-    if (
-        column.nunique() > _MOST_DURATIONS
-        or len(column) != len(table)
-        or _are_storms(table, column)
-    ):
+    column = table[roles["duration"]]
+    if column.nunique() > _MOST_DURATIONS or _are_storms(table, column):
         return
     if "time" in table:
-        rows.refuse_mixture(column)
+        if not spelling.key(roles["duration"]).startswith("minute"):
+            rows.refuse_mixture(column)
         return
     table["duration"] = to_timedeltas(column).to_numpy()
-    if {"step", "window"} <= set(sheet.cells):
-        table["step"] = to_timedeltas(sheet.cells["step"]).to_numpy()
+    if {"step", "window"} <= set(table):
+        table["step"] = to_timedeltas(table["step"]).to_numpy()
 
 
 def _are_storms(table: pd.DataFrame, column: pd.Series) -> bool:

@@ -1,63 +1,33 @@
 """Values that failed quality control, and totals of several days, which are left out."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from geoextremes._errors import listing, option, warn
 from geoextremes._types import Bools, Ints
-from geoextremes.io.stations import aliases, ghcn
-from geoextremes.io.stations.numbers import distinct, numbers
+from geoextremes.io.stations import aliases
+from geoextremes.io.stations.flag_meanings import FAILED, GATHERED, meanings_of
+from geoextremes.io.stations.numbers import distinct, other_column
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.roles import Roles, find_column
 from geoextremes.io.stations.sheet import Sheet
 from geoextremes.series import spelling
 from geoextremes.series.plausible import name_rows
 
-FAILED = "failed a quality check or are flagged as suspect"
-GATHERED = "are totals of more than one day or step"
 _FLAG = (
     r"(?:q[acf]?|[mqs]?flags?|(?:data)?qual(?:ity|itaet|itat|ite|idade|ita)?|kvalitet|kwaliteit"
-    r"|calidad|measurement|attributes|status|statut|estado|stato|valid(?:ity|ite|ation)|ind|cd"
+    r"|calidad|calificador|measurement|attributes|status|statut|estado|stato|valid(?:ity|ite|ation)|ind|cd"
     r"|indicator|indicateur|symbol|grade|qualifiers?|remarks?|comments?|bemerkung|observacoes)"
     r"(?:codes?|flags?|kode)?"
 )
-_WORDS = {
-    FAILED: re.compile(
-        r"suspe[ck]t|suspicious|doubt|dubious|questionable|erron|\berror|wrong|\bbad\b|fail|reject"
-        r"|invalid|incorrect|unreliable|douteu|duvidos|suspeit|dudos|sospech|sospett|errat|fehlerh"
-        r"|falsch|zweifel|fraglich|verdacht|onbetrouw|misstank|mistenk|feilakt|felakt"
-    ),
-    GATHERED: re.compile(r"[ck]umul|multi ?day|several days|mehrtag"),
-}
-_DENIED = re.compile(r"\b(no|not|non|sin|sem|sans|kein\w*|nicht)\b")
-_LEGEND = re.compile(r"(?<![\w.-])(\d{1,3}|[A-Z]) ?[=:.-] ?'?([^\W\d][^\d=;,]*)")
+_PASSED = re.compile(r"(is|qc|qa|quality)?(passed|pass|ok|valid|accepted|good)")
+_SUSPECTED = re.compile(r"(is|qc|qa)?(failed|suspect|flagged|bad|outlier|invalid)")
+_DAYS = re.compile(r"(n|no|nb|num|number)?(of|de)?(days|jours|dias|tage)|period[eo]?(days|hours)?")
 _SUFFIXED = re.compile(r"(-?\d*\.?\d+) ?([sAE)\]])")
 # NOAA's suspect and accumulated values, estimates, and JMA's marks for gaps within a value.
 _SUFFIXES = {"s": "suspect", "A": "accumulated", "E": "estimated", ")": "short", "]": "incomplete"}
-
-
-@dataclass(frozen=True)
-class _Scheme:
-    """An agency's codes: the pattern of its flag's name, and of a column that gives it away."""
-
-    flag: str
-    beside: str
-    failed: tuple[str, ...] = ()
-    gathered: tuple[str, ...] = ()
-
-
-_SCHEMES = (
-    _Scheme("q[a-z]+", "souid|staid", failed=("1",)),  # ECA&D
-    _Scheme("q[a-z0-9]+", "numposte", failed=("2",)),  # Météo-France
-    _Scheme(".*status", "estacaocodigo", failed=("3",), gathered=("4",)),  # ANA
-    _Scheme("quality", "productcode", failed=("W", "S", "I")),  # Bureau of Meteorology
-    _Scheme("kvalitet", "representativtdygn|datum", failed=("R",)),  # SMHI
-    _Scheme("qualitycode", "sourceid|elementid", failed=("6", "7")),  # MET Norway
-    _Scheme(".*flag", "climateid(entifier)?", gathered=("A", "F", "C")),  # Canada
-)
 
 
 def is_flag(name: str) -> bool:
@@ -90,7 +60,7 @@ def apply_flags(table: pd.DataFrame, sheet: Sheet, roles: Roles, options: ReadOp
         if name in selected:
             continue
         codes, texts = distinct(sheet.cells[name])
-        meanings = _meanings(sheet, roles, name, texts, quantity)
+        meanings = meanings_of(sheet, roles, name, texts, quantity)
         for meaning in (FAILED, GATHERED) if adds_up else (FAILED,):
             if meaning in meanings:
                 flagged = np.array([found == meaning for found in meanings])[codes]
@@ -99,13 +69,38 @@ def apply_flags(table: pd.DataFrame, sheet: Sheet, roles: Roles, options: ReadOp
                     _leave_out(table, flagged, f"{meaning} (column {name!r})", sheet)
         if "time" in table and not any(meanings):
             _report_rare(table, codes % len(texts), texts, name)
-    name = roles.get("accumulation", "")
-    if name and adds_up and name not in selected:
-        periods = numbers(sheet, name, options)
-        lengths, counts = np.unique(periods[periods > 0], return_counts=True)
-        in_days = not re.search(r"(?i)hour|hrs", name)
-        usual = 1 if in_days or not len(lengths) else lengths[counts.argmax()]
-        _leave_out(table, periods > 1.5 * usual, f"{GATHERED} (column {name!r})", sheet)
+    for name in (name for name in sheet.cells if name not in selected and name != roles["value"]):
+        if (failed := _failed_by_verdict(sheet, name)) is not None:
+            _leave_out(table, failed, f"{FAILED} (column {name!r})", sheet)
+        elif adds_up and (name == roles.get("accumulation") or _DAYS.fullmatch(spelling.key(name))):
+            gathered = _over_several_steps(sheet, name, options, name in roles.values())
+            _leave_out(table, gathered, f"{GATHERED} (column {name!r})", sheet)
+
+
+def _failed_by_verdict(sheet: Sheet, name: str) -> Bools | None:
+    """Rows that fail by a column of yes and no, such as `qc_passed` or `is_suspect`."""
+    key = spelling.key(name)
+    if not (_PASSED.fullmatch(key) or _SUSPECTED.fullmatch(key)):
+        return None
+    codes, texts = distinct(sheet.cells[name])
+    yes, no = {"true", "yes", "y", "1"}, {"false", "no", "n", "0"}
+    if not {text.lower() for text in texts} <= {"", *yes, *no}:
+        return None
+    failing = no if _PASSED.fullmatch(key) else yes
+    return np.array([text.lower() in failing for text in texts])[codes]
+
+
+def _over_several_steps(sheet: Sheet, name: str, options: ReadOptions, is_sure: bool) -> Bools:
+    """By a column of periods. Under a vague name, it must hold the usual period on most rows."""
+    column = other_column(sheet, name, options)
+    if column.dtype.kind not in "fiu":
+        return np.zeros(len(column), dtype=bool)
+    periods = pd.Series(column, dtype=float)
+    if is_sure and not re.search(r"(?i)hour|hrs", name):
+        return (periods > 1).to_numpy()
+    usual = periods[periods > 0].mode().min()
+    is_period = is_sure or (usual in (1, 24) and (periods == usual).mean() > 0.5)
+    return (periods > 1.5 * usual).to_numpy() & is_period
 
 
 def stated_variable(sheet: Sheet, roles: Roles) -> str:
@@ -137,51 +132,6 @@ def _flag_columns(sheet: Sheet, roles: Roles) -> list[str]:
 
 def _is_measured(name: str, roles: Roles) -> bool:
     return name not in roles.values() and not is_flag(name) and bool(aliases.quantity_of(name))
-
-
-def _meanings(
-    sheet: Sheet, roles: Roles, name: str, texts: list[str], quantity: str | None
-) -> list[str | None]:
-    """What each text of a flag column means: by its agency, the file's legend, or its words."""
-    key = spelling.key(name)
-    if (failed := ghcn.failed_checks(sheet, roles, name, texts)) is not None:
-        return [FAILED if fails else None for fails in failed]
-    known: dict[str, str | None] = {}
-    for scheme in _SCHEMES:
-        is_beside = any(re.fullmatch(scheme.beside, spelling.key(n)) for n in sheet.cells)
-        if is_beside and re.fullmatch(scheme.flag, key):
-            known |= dict.fromkeys(scheme.failed, FAILED) | dict.fromkeys(scheme.gathered, GATHERED)
-    if key.endswith("flag") and quantity == "precipitation" and _is_mostly_blank(sheet, name):
-        known.setdefault("A", GATHERED)
-    known |= _legend(sheet, name)
-    return [known[text] if text in known else _by_words(text) for text in texts]
-
-
-def _is_mostly_blank(sheet: Sheet, name: str) -> bool:
-    codes, texts = distinct(sheet.cells[name])
-    return bool(np.array([not text for text in texts])[codes].mean() > 0.5)
-
-
-def _by_words(text: str) -> str | None:
-    plain = " ".join(spelling.words(text))
-    if _DENIED.search(plain):
-        return None
-    return next((meaning for meaning, words in _WORDS.items() if words.search(plain)), None)
-
-
-def _legend(sheet: Sheet, name: str) -> dict[str, str | None]:
-    """Codes explained above the table, as in "Status: 1 = real, 3 = doubtful"."""
-    own = {spelling.key(name), *re.findall("flag|status|quality|ind", spelling.key(name))}
-    found: dict[str, str | None] = {}
-    is_within = False
-    for row in sheet.preamble:
-        line = ", ".join(filter(None, row)).lstrip("# ")
-        words = spelling.words(line.replace("(", " ").replace("_", ""))
-        is_named = any(word.startswith(start) for word in words for start in own if len(start) > 1)
-        is_within = is_named or (is_within and (not line or bool(_LEGEND.match(line))))
-        if is_within:
-            found |= {code: _by_words(text) for code, text in _LEGEND.findall(line)}
-    return found
 
 
 def _leave_out(table: pd.DataFrame, flagged: Bools, why: str, sheet: Sheet) -> None:

@@ -131,8 +131,13 @@ def _header_hits(rows: list[list[str]], options: ReadOptions) -> list[int]:
             # Among numbers, a header names the time of station columns, or heads year columns.
             over_numbers = sum(seen[hit] == 1 and numeric[hit[0]] > len(rows) / 3 for hit in found)
             names_rows = any(aliases.role_of(cell) for _, cell in found)
-            counts.append(over_numbers * names_rows + 2 * _heads_years(row))
+            counts.append(over_numbers * names_rows + 2 * (_heads_years(row) or _heads_days(row)))
     return counts
+
+
+def _heads_days(row: list[str]) -> bool:
+    numbers = [cell.lstrip("0") for cell in row[:_CELLS_JUDGED] if is_datum(cell)]
+    return numbers == [str(day) for day in range(1, 32)]
 
 
 def _heads_years(row: list[str]) -> bool:

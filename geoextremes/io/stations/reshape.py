@@ -14,7 +14,7 @@ from geoextremes.io.stations.flags import is_flag
 from geoextremes.io.stations.headings import Headings
 from geoextremes.io.stations.numbers import numbers
 from geoextremes.io.stations.options import ReadOptions
-from geoextremes.io.stations.roles import TIME_ROLES, Roles, find_column
+from geoextremes.io.stations.roles import TIME_ROLES, Roles, find_column, holds_days
 from geoextremes.io.stations.sheet import Sheet
 from geoextremes.io.stations.source import SPLIT_IT
 from geoextremes.series import spelling, units
@@ -30,6 +30,8 @@ def to_long(sheet: Sheet, options: ReadOptions) -> ReadOptions:
     if not groups:
         return options
     chosen = _of_values(sheet, groups, wanted)
+    if chosen.part != "duration":
+        calendar_columns.settle_rows(sheet, roles, chosen)
     name = chosen.stem if aliases.quantity_of(chosen.stem) else "value"
     check_memory(150 * len(chosen.names) * len(sheet.cells), "its long table", SPLIT_IT)
     values = np.column_stack([numbers(sheet, n, options, "value") for n in chosen.names]).ravel()
@@ -55,6 +57,8 @@ def _named_roles(sheet: Sheet, options: ReadOptions) -> Roles:
         short = {"mm": "month", "m": "month", "dd": "day", "d": "day"}.get(spelling.key(name))
         if role := aliases.role_name(name) or short:
             roles.setdefault(role, name)
+    if "time" in roles and holds_days(sheet.cells[roles["time"]]):
+        roles.setdefault("day", roles.pop("time"))
     asked = {role: find_column(sheet, name) for role, name in options.roles.items()}
     return roles | {role: name for role, name in asked.items() if name}
 

@@ -103,10 +103,13 @@ def _holds_clocks(column: pd.Series, beside_dates: bool) -> bool:
 def _complete_time(sheet: Sheet, roles: Roles) -> None:
     """Settle names that depend on their company, such as MM beside YYYY and DD."""
     free = {spelling.key(name): name for name in sheet.cells if name not in roles.values()}
+    if {"time", "year", "month"} <= set(roles) and holds_days(sheet.cells[roles["time"]]):
+        roles.setdefault("day", roles.pop("time"))
+    first = {spelling.key(n): n for n in sheet.cells.columns[::-1] if n not in roles.values()}
     for month, day in (("mm", "dd"), ("m", "d")):
         if "year" in roles and month in free and day in free:
-            roles.setdefault("month", free[month])
-            roles.setdefault("day", free[day])
+            roles.setdefault("month", first[month])
+            roles.setdefault("day", first[day])
     for role in ("day", "month", "year"):
         if "time" not in roles and role in roles:
             column = sheet.cells[roles[role]]
@@ -133,6 +136,11 @@ def _complete_time(sheet: Sheet, roles: Roles) -> None:
     for role, others in needs.items():
         if not others & set(roles):
             roles.pop(role, None)
+
+
+def holds_days(column: pd.Series) -> bool:
+    """Whether a column called Date holds only days of the month."""
+    return mostly(re.compile(r"\d\d?").fullmatch, column)
 
 
 def _passes_31(column: pd.Series) -> bool:
@@ -190,6 +198,8 @@ def value_column(sheet: Sheet, roles: Roles) -> str:
     free = [name for name in sheet.cells if name not in roles.values()]
     numeric = [name for name in _numeric(sheet, roles) if not spelling.is_auxiliary(name)]
     numeric = [name for name in numeric if not aliases.role_of(name) or spelling.key(name) == "y"]
+    if sheet.has_header:
+        numeric = [n for n in numeric if not re.fullmatch(r"column\d+", n)] or numeric
     plain = [name for name in free if _is_called_value(name)]
     plain = [name for name in plain if aliases.quantity_of(name)]
     known = [name for name in free if aliases.quantity_of(name)]

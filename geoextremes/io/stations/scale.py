@@ -1,6 +1,8 @@
-"""A factor, stated above the table, by which its numbers become measurements."""
+"""A factor, stated above the table or in a column, by which its numbers become measurements."""
 
 import re
+
+import pandas as pd
 
 from geoextremes._errors import listing, option, warn
 from geoextremes._types import Floats
@@ -39,6 +41,27 @@ def scaled(values: Floats, sheet: Sheet, name: str, unit: str | None) -> Floats:
     sheet.notes.append(f"scale factor {factor:g}" + "".join(f", offset {n:g}" for n in offsets[:1]))
     # Dividing keeps tenths exact.
     return values / round(1 / factor, 9) + sum(offsets[:1])
+
+
+def factor_column(sheet: Sheet, name: str) -> str | None:
+    """The column of scale factors for another."""
+    named = re.compile(f"({re.escape(spelling.key(name))})?(scal(e|ing)factor|multiplier)")
+    return next((other for other in sheet.cells if named.fullmatch(spelling.key(other))), None)
+
+
+def scaled_by_row(table: pd.DataFrame, name: str) -> Floats:
+    """The values times a column of factors, which is used up so that it applies only once."""
+    values = table["value"].to_numpy()
+    factors = pd.to_numeric(table[name], errors="coerce").fillna(1) if name in table else None
+    if factors is None or not factors.between(0, 1, inclusive="right").all():
+        warn(f"The scale factors in column {name!r} were not applied, since their use is unclear.")
+        return values
+    del table[name]
+    return (
+        values
+        if re.match(r"0\.0?1 ", table.attrs.get("units", ""))
+        else values / (1 / factors.to_numpy()).round(9)
+    )
 
 
 def _lines_about(sheet: Sheet, name: str) -> list[str]:

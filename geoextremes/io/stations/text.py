@@ -7,11 +7,14 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from geoextremes._errors import InputError, listing, option, warn
+from geoextremes._types import Ints
 from geoextremes.io.stations import aliases, source
 from geoextremes.io.stations.aligned import cut_columns
+from geoextremes.io.stations.dates import whole_numbers
 from geoextremes.io.stations.layout import (
     SAMPLE_LINES,
     SPACES,
@@ -42,6 +45,7 @@ def read_text(data: bytes, options: ReadOptions) -> Sheet:
     lines = _first_lines(data)
     texts = _unwrapped([line.decode().rstrip("\n") for line in lines])
     _refuse_blocks(texts)
+    texts = [_with_durations_joined(text) for text in texts]
     layout = find_layout(texts, options)
     names = None if layout.header is None else layout.rows[layout.header]
     if names and _has_row_names(texts, layout, len(names)):
@@ -103,6 +107,25 @@ def _unwrapped(lines: list[str]) -> list[str]:
     return lines
 
 
+def _with_durations_joined(line: str) -> str:
+    """Among headings set apart by spaces, '5 min' is one."""
+    if len(line) > 500 or re.search(r"[,;\t|]", line):
+        return line
+    joined, count = re.subn(r"\b(\d+) (min|mn|hr?|days?)\b", r" \1\2", line)
+    return joined if count > 1 else line
+
+
+def _are_whole_months(cells: pd.DataFrame, counts: Ints, names: Sequence[str]) -> bool:
+    """Whether each row under the headings 1 to 31 ends with the last day of its month."""
+    roles = list(map(aliases.role_name, names))
+    if "month" not in roles or not re.fullmatch(r"\D*31", names[-1]):
+        return False
+    months = whole_numbers(cells.iloc[:, roles.index("month")], "month")
+    lacking = len(names) - counts
+    allowed = np.where(months == 2, lacking >= 2, lacking == np.isin(months, (4, 6, 9, 11)))
+    return bool(((allowed & (lacking <= 3)) | (lacking == 0)).all())
+
+
 def _refuse_blocks(lines: list[str]) -> None:
     """A line about a station, then its dates and values, then the next station."""
     pair = re.compile(r"\s*\d+[-/.]\d+[-/.]\d+[\s,;]+[\d.]+\s*")
@@ -141,7 +164,8 @@ def _read_delimited(
             f"right {option('separator')}, {option('header_row')} or {option('columns')}."
         )
     needed = max((n for n, name in enumerate(named, 1) if name), default=width)
-    if len(short := cells.index[(counts < needed) & (counts > 1)]):
+    short = cells.index[(counts < needed) & (counts > 1)]
+    if len(short) and not _are_whole_months(cells, counts, named):
         warn(
             f"Lines with fewer than {needed} fields were read as if their last cells were empty: "
             f"{listing(short)}. Check that they are not cut short or shifted."
@@ -158,7 +182,7 @@ def _read_spaced(
     width = len(named or sample[0])
     decimals = _decimal_columns(sample, named, options) if len(data) > _LARGE_BYTES else []
     cells, counts = parse(data, offset, layout.start + 1, SPACES, width, decimals)
-    if (counts == width).all():
+    if (counts == width).all() or _are_whole_months(cells, counts, named):
         return names, cells
     names, rows = cut_columns(data.decode().rstrip(), layout)
     return names, parse(_to_csv(rows), 0, layout.start + 1, ",", len(rows[0]), [])[0]

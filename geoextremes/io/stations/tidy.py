@@ -18,6 +18,7 @@ from geoextremes.io.stations.numbers import (
     distinct,
     labels,
     numbers,
+    other_column,
     without_codes,
     without_unused,
 )
@@ -26,7 +27,7 @@ from geoextremes.io.stations.roles import TIME_ROLES, Roles
 from geoextremes.io.stations.sheet import Sheet
 from geoextremes.io.stations.source import SPLIT_IT
 from geoextremes.io.stations.value_units import set_unit
-from geoextremes.io.stations.when import read_when
+from geoextremes.io.stations.when import read_when, stamps_by_name
 from geoextremes.series import spelling, units
 from geoextremes.series.codes import high_codes, report_high_codes
 from geoextremes.series.running import HINT
@@ -65,6 +66,8 @@ def tidy(sheet: Sheet, options: ReadOptions, known: Collection[str]) -> pd.DataF
     table.attrs = sheet.attrs | _attrs(sheet, roles, names)
     if "time" not in table:
         table.attrs.pop("accumulated", None)
+    elif stamps := stamps_by_name(roles, table["time"]):
+        table.attrs["stamps"] = stamps
     set_unit(table, sheet, roles, options, names)
     return _filled_rows(table, is_wide=len(names) > 1 or "duration" in roles)
 
@@ -127,13 +130,16 @@ def _from_station_columns(
     sheet: Sheet, roles: Roles, options: ReadOptions, names: list[str]
 ) -> pd.DataFrame:
     values = _matrix(sheet, options, names)
+    duration = roles.get("duration")
     roles = {role: name for role, name in roles.items() if role in TIME_ROLES}
     needed = np.asarray(~np.isnan(values).all(axis=0))
     when = read_when(sheet, roles, options, np.zeros(len(needed), np.intp), needed)
+    if duration:
+        when[duration] = other_column(sheet, duration, options)
     ids = [re.sub(r" \(column \d+\)$|(?<=\d)\.0$", "", name) for name in names]
     ids = [spelling.BRACKETED.sub(lambda m: "" if units.recognise(m[1]) else m[0], n) for n in ids]
     sheet.notes.append(f"wide table with {casting.describe(roles)}, stations {listing(names, 5)}")
-    if unread := [name for name in sheet.cells if name not in {*names, *roles.values()}]:
+    if unread := [name for name in sheet.cells if name not in {*names, *roles.values(), duration}]:
         warn(f"The columns {listing(unread)} were not read as stations.")
     return _melt({"station": labels(pd.Series(ids))}, when, values)
 

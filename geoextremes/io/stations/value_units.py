@@ -9,7 +9,7 @@ from geoextremes.io.stations.flags import stated_variable
 from geoextremes.io.stations.numbers import distinct
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.roles import Roles
-from geoextremes.io.stations.scale import scaled
+from geoextremes.io.stations.scale import factor_column, scaled, scaled_by_row
 from geoextremes.io.stations.sheet import Sheet
 from geoextremes.series import units
 from geoextremes.series.facts import common_unit, in_one_unit
@@ -31,7 +31,9 @@ def set_unit(
         )
     if unit := options.units or unit:
         table.attrs["units"] = units.normalise(unit)
-    if sheet.preamble:
+    if factors := factor_column(sheet, name):
+        table["value"] = scaled_by_row(table, factors)
+    elif sheet.preamble:
         table["value"] = scaled(table["value"].to_numpy(), sheet, name, table.attrs.get("units"))
     sheet.notes.append(f"unit {table.attrs.get('units', 'not stated')}")
 

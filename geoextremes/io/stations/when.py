@@ -12,6 +12,7 @@ from geoextremes.io.stations.numbers import other_column
 from geoextremes.io.stations.options import ReadOptions
 from geoextremes.io.stations.roles import Roles
 from geoextremes.io.stations.sheet import Sheet
+from geoextremes.series import spelling
 
 _ROWS_JUDGED = 100_000
 
@@ -45,6 +46,16 @@ def read_when(
     if len(np.unique(years[~np.isnan(years)])) > 2 and _is_annual(stations, years, strictly=True):
         return {"year": _years(times), "date": times}
     return {"time": times}
+
+
+def stamps_by_name(roles: Roles, times: pd.Series) -> str | None:
+    """Which end of a step shorter than a day the times mark, if their heading says so."""
+    words = {w for role in ("time", "hour") for w in spelling.words(roles.get(role, ""))}
+    starts = words & {"start", "begin", "beginning", "from", "von", "debut", "inicio"}
+    ends = words & {"end", "ending", "until", "ende", "bis", "fin", "fim"}
+    if bool(starts) == bool(ends) or times.iloc[:100].dt.hour.nunique() < 2:
+        return None
+    return "end" if ends else "start"
 
 
 def _years(times: dates.Times) -> Floats:

@@ -33,6 +33,7 @@ def station_columns(
         name
         for name in sheet.cells
         if name not in clock
+        and name != roles.get("duration")
         and (name in known or not _is_beside_stations(name))
         and (mostly(is_datum, sheet.cells[name]) or not sample(sheet.cells[name]))
     ]
