@@ -5,7 +5,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from geoextremes._errors import InputError, listing
-from geoextremes.cli import arguments, fitting, inputs, output, reading
+from geoextremes.cli import arguments, catchments, fitting, inputs, output, reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,8 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--partial-duration", action="store_true", help="periods between storms; 1 is allowed")
     add("--confidence", type=float, metavar="P", help="add the ends of this confidence interval")
     arguments.add_grid(parser, points=True)
-    add = parser.add_argument_group("catchments, in place of points").add_argument
-    add("--basins", metavar="FILE", help="polygons, for the levels of their mean rainfall")
+    catchments.add_basins(parser, required=False)
     output.add_arguments(parser)
     add = parser.add_argument_group("more output").add_argument
     add("--save", metavar="FILE", help="the model, as .json")
@@ -85,7 +84,7 @@ def run(args: argparse.Namespace) -> None:
         _write_storm(model, where if _at_places(args) else None, args, options)
     if args.out:
         levels = _levels(model, where, args, options)
-        _write(levels, args)
+        _write(levels, where, args)
     if args.plot:
         _draw(model, where if _at_places(args) else None, table, args, options)
 
@@ -93,23 +92,22 @@ def run(args: argparse.Namespace) -> None:
 def _where(args: argparse.Namespace, source: inputs.Source) -> Any:
     if not args.basins:
         return None if _at_stations(args) else inputs.read_where(args, source)
-    from geoextremes.geo.catchments import Catchments
-
     if args.points:
         raise InputError("Give --points or --basins, and not both.")
-    return Catchments(args.basins, inputs.read_where(args, source) if args.dem else None)
+    return catchments.read_catchments(args)
 
 
-def _write(levels: "xr.DataArray", args: argparse.Namespace) -> None:
-    if not args.out.lower().endswith(".csv"):
+def _write(levels: "xr.DataArray", where: Any, args: argparse.Namespace) -> None:
+    from geoextremes.io.catchments import write_catchments
+
+    if args.out.lower().endswith(".csv") and "units" in levels.attrs and not args.basins:
+        # Nothing else in the table tells depths from intensities.
+        levels = levels.assign_coords(units=levels.attrs["units"])
+    if args.basins and args.out.lower().endswith(_TABLES):
+        write_catchments(levels, where, args.out)
+        print(f"Wrote {args.out}")
+    else:
         output.write(levels, argparse.Namespace(**vars(args) | {"plot": None}))
-        return
-    from geoextremes.io.tables import write_table
-
-    table = levels.transpose(levels.dims[-1], ...).to_dataframe().reset_index()
-    table.attrs = {key: value for key, value in levels.attrs.items() if key == "units"}
-    write_table(table, args.out)
-    print(f"Wrote {args.out}")
 
 
 def _at_places(args: argparse.Namespace) -> bool:
@@ -139,10 +137,8 @@ def _check(args: argparse.Namespace) -> None:
     for name, suffixes in own.items():
         if getattr(args, name):
             output.check_path(f"--{name}", getattr(args, name), suffixes, others)
-    if args.out and args.basins:
-        output.check_path("--out", args.out, (".csv",), others)
-    elif args.out:
-        others.points = args.points or _at_stations(args)
+    if args.out:
+        others.points = _at_places(args) or _at_stations(args)
         output.check(others)
     if args.hyetograph and len(args.return_period or []) != 1:
         raise InputError("--hyetograph is the storm of one --return-period. Give exactly one.")

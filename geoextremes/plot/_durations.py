@@ -97,7 +97,7 @@ def _observed(model: DurationModel, maxima: pd.DataFrame) -> pd.DataFrame:
     """The depths as they were fitted. The fit has said what there is to say of them."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GeoExtremesWarning)
-        rows = depth_rows(maxima, parts_of(model).fixed_factor, 2)
+        rows = depth_rows(maxima, parts_of(model).margins.law.fixed_factor, 2)
     if model.units and rows.attrs.get("units"):
         rows["value"] = units.convert(rows["value"].to_numpy(), rows.attrs["units"], model.units)
     return rows

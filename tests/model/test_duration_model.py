@@ -60,6 +60,16 @@ def test_one_duration_is_an_ordinary_model(model, table):
     assert np.isfinite(model.at("3h").simulate(GRID, 4, seed=1, uncertainty=2)).all()
 
 
+def test_an_event_must_suit_the_duration(model, table):
+    event, daily = table[table["year"] == 1990], model.at("24h")
+    median = daily.quantile(PLACES[:1], 0.5, event[event["station"] < "g03"], seed=1)
+    assert median.item() == pytest.approx(event["value"].iloc[-len(PLACES)])
+    with pytest.raises(gx.InputError, match="no values of that duration"):
+        daily.quantile(PLACES, 0.5, event[event["duration"] == "1h"])
+    with pytest.warns(gx.GeoExtremesWarning, match="fixed or coarse windows of 24h.* 1.13 times"):
+        daily.quantile(PLACES[:1], 0.5, event[-2:].assign(window="fixed"))
+
+
 def test_intervals_widen_away_from_gauges(model):
     places = pd.concat([PLACES[:1], PLACES[:1].assign(station="far", lat=48.5)])
     low, high = model.return_level(places, 10, "1h", confidence=0.9).values
@@ -147,8 +157,8 @@ def test_saved_models_answer_alike(model, tmp_path):
 def test_a_stored_file_keeps_its_answers():
     model, place = gx.load(STORED), pd.DataFrame({"lon": [8.5], "lat": [47.3], "year": [2010]})
     levels = model.return_level(place, [2, 100], ["20min", "24h"]).values.ravel()
-    assert levels == pytest.approx([12.0793, 36.7828, 55.8632, 168.5897], rel=1e-5)
-    assert model.at("2h").process.range == pytest.approx(60.2196, rel=1e-5)
+    assert levels == pytest.approx([12.1078, 36.3846, 56.1616, 163.4132], rel=1e-5)
+    assert model.at("2h").process.range == pytest.approx(59.0935, rel=1e-5)
 
 
 @pytest.mark.parametrize(

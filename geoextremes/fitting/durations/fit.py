@@ -112,7 +112,7 @@ def fit_durations(
 
     middle = middle_duration(sample.seconds)
     with serial_blas():
-        law, shared, steady = fit_law(sample, loc, scale, shape)
+        law, shared, steady = fit_law(sample, loc, scale, shape, factor)
         positions = np.log(sample.seconds / middle)
         found = family and fit_process(steady, sample.places, positions, family, threads)
     margins = DurationMargins(law, middle, _coefficients(shared))
@@ -126,7 +126,7 @@ def fit_durations(
         _parameter_law(shared, found),
         FitNotes.of(found.converged if found else True, rows[[*in_time, "value"]]),
     )
-    return DurationModel(DurationParts(components, found.growth if found else 0.0, factor))
+    return DurationModel(DurationParts(components, found.growth if found else 0.0))
 
 
 def _family(process: str | None, nugget: bool | None) -> Family | None:

@@ -98,7 +98,7 @@ class GaugeLaws:
 
 
 def fit_law(
-    sample: DurationSample, loc: str, scale: str, shape: str | float
+    sample: DurationSample, loc: str, scale: str, shape: str | float, fixed_factor: float
 ) -> tuple[DurationLaw, dict[str, SharedCurve], Floats]:
     """The law, its shared curves by name, and the maxima without the effects of time."""
     terms = Terms.of("log_loc", loc, sample), Terms.of("log_dispersion", scale, sample)
@@ -112,7 +112,7 @@ def fit_law(
     smooth = _at_gauges(sample, terms[1], dispersion) + effects[1] * laws.shapes
     found = Estimates(estimates[0], laws.variances(np.exp(smooth))[0])
     location = _cokriged(sample, terms[0], found, laws, effects[0], _LOC_SPAN)
-    return DurationLaw(sample.seconds, location, dispersion), shared, laws.values
+    return DurationLaw(sample.seconds, fixed_factor, location, dispersion), shared, laws.values
 
 
 def _gauge_laws(

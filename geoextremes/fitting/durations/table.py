@@ -10,18 +10,15 @@ import pandas as pd
 from geoextremes._errors import InputError, listing, option, warn
 from geoextremes.fitting.sample import name_cells
 from geoextremes.geo.crs import plain_table
+from geoextremes.model.durations.windows import NOTABLE_FACTOR, is_fixed, sliding_factors
 from geoextremes.series import units
-from geoextremes.series.calendars import DAY, spell_duration
+from geoextremes.series.calendars import spell_duration
 from geoextremes.series.durations import to_timedeltas
 from geoextremes.series.facts import in_one_unit, with_facts
 
 # The column of each row's duration, as a whole number.
 SECONDS = "duration in seconds"
 _CELL = ["station", "year", SECONDS]
-# The gain of a sliding window over one of n steps falls as this power of n
-# (Young and McEnroe 2003).
-_STEPS_POWER = -1.5
-_NOTABLE_FACTOR = 1.005
 
 
 def depth_rows(maxima: Any, fixed_factor: float, min_years: int) -> pd.DataFrame:
@@ -112,16 +109,9 @@ def _with_depths(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _is_fixed(table: pd.DataFrame) -> pd.Series:
-    window = table.get("window", pd.Series("", table.index))
-    if strange := sorted(set(window.dropna().astype(str)) - {"fixed", "sliding", ""}):
-        raise InputError(f"The column window holds {listing(strange)}. Write fixed or sliding.")
-    return window.astype(object).eq("fixed")
-
-
 def _one_value_a_cell(table: pd.DataFrame) -> pd.DataFrame:
     """Where a year has both kinds of window, the sliding one serves."""
-    fixed = _is_fixed(table)
+    fixed = is_fixed(table)
     if (twice := table.assign(fixed=fixed).duplicated([*_CELL, "fixed"])).any():
         raise InputError(
             f"There is more than one value of one duration for {name_cells(table[twice])}. Keep "
@@ -153,13 +143,9 @@ def _name_falling_years(table: pd.DataFrame) -> None:
 
 
 def _as_sliding(table: pd.DataFrame, fixed_factor: float) -> pd.DataFrame:
-    """A window that moves in coarse steps splits storms, and so has the lower maximum."""
     seconds = table[SECONDS]
-    step = seconds.clip(upper=DAY).where(_is_fixed(table))
-    if "step" in table:
-        step = to_timedeltas(table["step"]).dt.total_seconds().fillna(step)
-    factor = 1 + (fixed_factor - 1) * (seconds / step).clip(lower=1).fillna(np.inf) ** _STEPS_POWER
-    raised = factor > _NOTABLE_FACTOR
+    factor = sliding_factors(table, seconds, fixed_factor)
+    raised = factor > NOTABLE_FACTOR
     if raised.any():
         largest = factor[raised].groupby(seconds).max()
         cases = listing(f"{own:.3g} at {spell_duration(length)}" for length, own in largest.items())

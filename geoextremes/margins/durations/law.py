@@ -109,9 +109,10 @@ class LogParameter:
 
 @dataclass(frozen=True, eq=False)
 class DurationLaw:
-    """`seconds` are the fitted durations, rising."""
+    """`seconds` are the fitted durations, rising. `fixed_factor` raised fixed windows' maxima."""
 
     seconds: Floats
+    fixed_factor: float
     loc: LogParameter
     dispersion: LogParameter
 
@@ -222,6 +223,7 @@ class DurationMargins:
             "seconds": self.seconds,
             "shared": dict(self.shared),
             "fitted_seconds": self.law.seconds.tolist(),
+            "fixed_factor": self.law.fixed_factor,
             "log_loc": self.law.loc.to_dict(),
             "log_dispersion": self.law.dispersion.to_dict(),
         }
@@ -233,8 +235,12 @@ class DurationMargins:
             fitted = finite_array(data["fitted_seconds"], (-1,))
             if len(fitted) < 2 or not (np.diff(fitted, prepend=0) > 0).all():
                 raise ValueError("the durations do not rise")
-            names = ("log_loc", "log_dispersion")
-            law = DurationLaw(fitted, *(LogParameter.from_dict(name, data[name]) for name in names))
+            law = DurationLaw(
+                fitted,
+                check_number("fixed_factor", data["fixed_factor"], 1, 2, "[]"),
+                LogParameter.from_dict("log_loc", data["log_loc"]),
+                LogParameter.from_dict("log_dispersion", data["log_dispersion"]),
+            )
             shared = {name: check_number(name, value) for name, value in data["shared"].items()}
             margins = cls(law, check_number("seconds", data["seconds"], 0), shared)
             # Evaluating on no rows finds the faults that reading alone does not.

@@ -32,13 +32,11 @@ def stretch_rates(process: Process, names: list[str]) -> Floats:
 class DurationParts:
     """The components at the middle duration, and the growth of the range from there.
 
-    With a process, the last of the names in their parameter law is GROWTH. `fixed_factor` raised
-    the maxima over fixed windows.
+    With a process, the last of the names in their parameter law is GROWTH.
     """
 
     middle: Components
     growth: float
-    fixed_factor: float
 
     def __post_init__(self) -> None:
         law = self.middle.parameter_law
@@ -84,10 +82,9 @@ class DurationParts:
 
     def to_dict(self) -> dict[str, Any]:
         """What a saved file holds beside the middle duration's model."""
-        return {GROWTH: self.growth, "fixed_factor": self.fixed_factor}
+        return {GROWTH: self.growth}
 
     @classmethod
     def from_dict(cls, middle: Components, data: Any) -> "DurationParts":
         """The inverse of `to_dict`, for data that may be damaged."""
-        growth = check_number(GROWTH, data[GROWTH], -10, 10)
-        return cls(middle, growth, check_number("fixed_factor", data["fixed_factor"], 1, 2, "[]"))
+        return cls(middle, check_number(GROWTH, data[GROWTH], -10, 10))
