@@ -26,7 +26,7 @@ plugins:
 nav:
   - index.md
   - install.md
-  - Walk-throughs: [maps.md, catchments.md, downscaling.md]
+  - Walk-throughs: [maps.md, catchments.md, downscaling.md, durations.md]
   - Guides: [stations.md, fitting.md, max-linear.md, scaling.md]
   - Reference: [glossary.md, conventions.md, methods.md, formats.md, cli.md, api.md]
   - Evidence: [validation.md, performance.md]

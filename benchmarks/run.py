@@ -13,6 +13,8 @@ PARTS = [
     "fitting",
     "max_linear",
     "downscaling",
+    "catchments",
+    "durations",
     "reading",
 ]
 

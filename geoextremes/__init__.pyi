@@ -5,6 +5,7 @@ from . import plot as plot
 from ._errors import ConvergenceWarning as ConvergenceWarning
 from ._errors import GeoExtremesWarning as GeoExtremesWarning
 from ._errors import InputError as InputError
+from .diagnostics.selection import select as select
 from .fitting.durations.fit import fit_durations as fit_durations
 from .fitting.fit import fit as fit
 from .fitting.result import Fit as Fit

@@ -18,7 +18,18 @@ from geoextremes._console import SPELL_OUT
 from geoextremes._errors import GeoExtremesWarning, InputError, did_you_mean
 
 # Each is a module of this package with HELP, add_arguments(parser) and run(args).
-COMMANDS = ("sample", "maxima", "fit", "map", "simulate", "downscale", "idf", "report")
+COMMANDS = (
+    "sample",
+    "maxima",
+    "fit",
+    "map",
+    "simulate",
+    "catchments",
+    "storms",
+    "downscale",
+    "idf",
+    "report",
+)
 _EXAMPLE = """example:
   geoextremes sample
   geoextremes map colorado_rainfall.csv --dem colorado_dem.tif --year 1965 \\

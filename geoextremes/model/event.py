@@ -20,6 +20,7 @@ from geoextremes.geo.crs import (
 )
 from geoextremes.margins.protocol import Margins
 from geoextremes.model.components import Components
+from geoextremes.model.durations.windows import of_own_duration
 from geoextremes.sampling.stations import MOST_STATIONS
 from geoextremes.series import units as unit_names
 from geoextremes.series.facts import with_facts
@@ -64,7 +65,7 @@ def read_event(given: pd.DataFrame, model: Components, constants: Mapping[str, f
     """Check a table of station values; the fitted stations supply what it lacks."""
     margins, units, stations = model.margins, model.units, model.stations
     rearranged = "units" not in given.attrs
-    given = with_facts(given)
+    given = with_facts(of_own_duration(given, margins))
     if given.attrs.get("minima") and not margins.minima:
         raise InputError("given holds minima, but the model is of maxima. Fit it to the minima.")
     table = _rows_with_values(given)

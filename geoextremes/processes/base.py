@@ -38,6 +38,8 @@ class MaxStable(ABC):
         given: Observations | Functional | None = None,
         seed: Seed = None,
         threads: int | None = None,
+        *,
+        exact: bool = False,
     ) -> Floats:
         """Draw fields, unconditionally or given an observation.
 
@@ -51,6 +53,9 @@ class MaxStable(ABC):
             One seed gives one result for any number of threads.
         threads : int, optional
             By default OMP_NUM_THREADS, or else all usable cores.
+        exact : bool
+            Past 12,000 sites, use the dense Gaussian generator in place of the nearest-neighbour
+            one. It takes 2.5 to 10 bytes times the square of the sites.
 
         Returns
         -------
@@ -71,7 +76,8 @@ class MaxStable(ABC):
         n, threads = check_count("n", n), resolve_threads(threads)
         size = len(np.atleast_1d(as_floats("sites", sites)))
         check_memory(8.0 * n * size, f"{n:,} fields at {size:,} sites", "Lower n.")
-        return self.field_sampler(sites, n, given, resolve_seed(seed), threads).draw(0, n, threads)
+        sampler = self.field_sampler(sites, n, given, resolve_seed(seed), threads, exact)
+        return sampler.draw(0, n, threads)
 
     @abstractmethod
     def cdf(self, sites: ArrayLike, levels: ArrayLike, given: Observations | None = None) -> float:
@@ -142,14 +148,14 @@ class MaxStable(ABC):
         """
 
     def field_sampler(
-        self, sites: ArrayLike, n: int, given: Given, seed: int, threads: int
+        self, sites: ArrayLike, n: int, given: Given, seed: int, threads: int, exact: bool = False
     ) -> FieldSampler:
         """The ensemble behind `simulate`, ready to be drawn in any pieces.
 
         Parameters
         ----------
-        sites, n, given, seed, threads
-            As in `simulate`, but with no defaults.
+        sites, n, given, seed, threads, exact
+            As in `simulate`, but the seed and the threads must be numbers.
 
         Returns
         -------
@@ -159,7 +165,7 @@ class MaxStable(ABC):
             given = as_condition(given)
         if isinstance(given, Condition):
             return self._functional_sampler(sites, n, given, seed, threads)
-        return self._field_sampler(sites, n, self._observations(given), seed, threads)
+        return self._field_sampler(sites, n, self._observations(given), seed, threads, exact)
 
     @staticmethod
     def _observations(given: Any) -> Observations | None:
@@ -174,7 +180,13 @@ class MaxStable(ABC):
 
     @abstractmethod
     def _field_sampler(
-        self, sites: Any, n: int, stations: Observations | None, seed: int, threads: int
+        self,
+        sites: Any,
+        n: int,
+        stations: Observations | None,
+        seed: int,
+        threads: int,
+        exact: bool,
     ) -> FieldSampler: ...
 
     @abstractmethod
@@ -410,12 +422,20 @@ class SpatialProcess(Storable, MaxStable):
         return PointwiseFormula(self._stations(*given), self.place, seed, threads, draws)
 
     def _field_sampler(
-        self, sites: Any, n: int, stations: Observations | None, seed: int, threads: int
+        self,
+        sites: Any,
+        n: int,
+        stations: Observations | None,
+        seed: int,
+        threads: int,
+        exact: bool,
     ) -> FieldSampler:
         placed = self.place(sites)
         if stations is None:
-            return ExactFields(self.spectral, placed, seed, threads)
-        return ConditionalFields(self._stations(*stations, like=sites), placed, n, seed, threads)
+            return ExactFields(self.spectral, placed, seed, threads, exact=exact)
+        return ConditionalFields(
+            self._stations(*stations, like=sites), placed, n, seed, threads, exact=exact
+        )
 
     def _functional_sampler(
         self, sites: Any, n: int, functional: Condition, seed: int, threads: int

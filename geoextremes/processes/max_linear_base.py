@@ -147,7 +147,13 @@ class MaxLinearProcess(MaxStable):
         return both[len(observed) :], hits, Pins.find(placed, observed, values)
 
     def _field_sampler(
-        self, sites: Any, n: int, stations: Observations | None, seed: int, threads: int
+        self,
+        sites: Any,
+        n: int,
+        stations: Observations | None,
+        seed: int,
+        threads: int,
+        exact: bool,
     ) -> FieldSampler:
         targets, hits, pins = self._prepare(sites, stations, n, seed, threads)
         return MaxLinearFields(targets, self._law, hits, pins, seed)

@@ -40,7 +40,7 @@ class Process(Protocol):
     def extremal_coefficient(self, h: ArrayLike) -> Any: ...
 
     def field_sampler(
-        self, sites: ArrayLike, n: int, given: Given, seed: int, threads: int
+        self, sites: ArrayLike, n: int, given: Given, seed: int, threads: int, exact: bool = False
     ) -> FieldSampler: ...
 
     def pointwise_law(

@@ -114,7 +114,13 @@ class Smith(SpatialProcess):
         return DiscreteSmith(self.covariance, mesh=step, extent=EXTENT, tolerance=step)
 
     def _field_sampler(
-        self, sites: Any, n: int, stations: Observations | None, seed: int, threads: int
+        self,
+        sites: Any,
+        n: int,
+        stations: Observations | None,
+        seed: int,
+        threads: int,
+        exact: bool,
     ) -> FieldSampler:
         if stations is not None:
             return self._discrete(sites).field_sampler(sites, n, stations, seed, threads)
@@ -272,7 +278,13 @@ class DiscreteSmith(Storable, MaxLinearProcess):
         }
 
     def _field_sampler(
-        self, sites: Any, n: int, stations: Observations | None, seed: int, threads: int
+        self,
+        sites: Any,
+        n: int,
+        stations: Observations | None,
+        seed: int,
+        threads: int,
+        exact: bool,
     ) -> FieldSampler:
         placed, condition = self._sites(sites), None
         if stations is not None:
