@@ -79,8 +79,8 @@ def cells_without_grid(cells: CellContents, wanted: Bools, convert: Convert) -> 
 
 def cells_around(cells: CellContents, lon: Floats, lat: Floats) -> Bools:
     """Which cells with a value hold some points, or are their neighbours."""
-    corners = cells.outlines.corners.reshape(-1, 2)
-    on_sphere = _directions(*transform(*corners.T, cells.outlines.crs, WGS84)).reshape(-1, 4, 3)
+    x, y = cells.outlines.corners.reshape(-1, 2).T
+    on_sphere = _directions(*transform(x, y, cells.outlines.crs, WGS84)).reshape(-1, 4, 3)
     centres = on_sphere.mean(axis=1)
     radii = np.linalg.norm(on_sphere - centres[:, None], axis=2).max(axis=1)
     distances = KDTree(_directions(lon, lat)).query(centres)[0]

@@ -179,7 +179,7 @@ def shared_peaks(job: Job, cells: Cells, event: pd.DataFrame | None) -> dict[Ind
     question = ask(components_of(job.model), job.where, given, 0, job.options["covariates"])
     placed = question.conditions.peaks
     assert placed is not None
-    known = np.isfinite(placed.parts[0].cells.values).any(axis=-1)
+    known = np.asarray(np.isfinite(placed.parts[0].cells.values).any(axis=-1))
     if not known.all():
         warn(f"{(~known).sum()} years have no value in any cell that is used, and are nodata.")
     return {

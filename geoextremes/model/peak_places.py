@@ -111,7 +111,8 @@ class Ground:
         if self.around is not None:
             most = min(max(_EXTRA_IN_ALL // len(cells.names), _MOST_EXTRA), most)
         pixels = thinned(self.sites.coordinates, cells.weights, max(most, few))
-        rows, extra, count = [], [np.empty((2, 0))], len(self.sites)
+        rows, count = [], len(self.sites)
+        extra: list[Floats] = [np.empty((2, 0))]
         for (columns, shares), polygon, coverage in zip(
             rows_of(pixels), cells.polygons, cells.coverage, strict=True
         ):

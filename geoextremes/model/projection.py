@@ -32,6 +32,8 @@ from geoextremes.model.targets import Covariates
 
 CLIMATES, BOUNDS = ("reference", "future", "change"), ("lower", "estimate", "upper")
 RESAMPLES = 400
+# Each serves several resamples, since spatial margins are dear to draw.
+_PARAMETER_DRAWS = 100
 # In cell widths: the spread of the kernel between centres, and how far a cell's change may reach.
 _BANDWIDTH, _REACH = 0.5, 3.0
 _NEAREST = 25
@@ -97,7 +99,7 @@ def future_return_level(
     )
     inside = check_number("confidence", confidence, 0, 1)
     components = components_of(model)
-    draws = RESAMPLES if components.parameter_law is not None else False
+    draws = _PARAMETER_DRAWS if components.parameter_law is not None else False
     effort = Effort(chunks=chunks, progress=progress)
     question = ask(components, where, None, seed, covariates, draws, effort)
     if not periods.size or not isinstance(question.targets.places, Pixels | Points):
@@ -232,7 +234,9 @@ class _Levels:
         change = change.T.reshape(*table.shape[1:], len(sites))
         reference = np.empty(change.shape)
         reference[0] = sites.gev(self.estimate).from_frechet(self.frechet)
-        reference[1:] = [sites.gev(own).from_frechet(self.frechet) for own in self.drawn]
+        drawn = [sites.gev(own).from_frechet(self.frechet) for own in self.drawn]
+        for number, levels in enumerate(drawn, 1):
+            reference[number :: len(drawn)] = levels
         if self.changes.relative:
             change = reference * np.expm1(change)
         maps = []

@@ -80,7 +80,8 @@ class Run:
         if chunks is not None or len(missing) + 1 < len(self.tasks):
             # The warnings of a worker, or of an earlier call, were not shown here.
             for each in attrs.values():
-                warn_of_partitions(each, first.sizes.get("realization", each.get("draws", 1)))
+                draws = int(each.get("draws", 1))
+                warn_of_partitions(each, first.sizes.get("realization", draws))
         return self._described(self._label(keeper.values(), first), attrs)
 
     def _results(

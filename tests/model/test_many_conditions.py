@@ -56,8 +56,12 @@ def means(fields):
 
 
 def distance(first, second):
-    """The largest Kolmogorov distance over the pixels, the maximum and the spread."""
-    first, second = (np.c_[z, z.max(axis=1), z.std(axis=1)].round(4) for z in (first, second))
+    """The largest Kolmogorov distance over the pixels, the maximum, the spread, and the step
+    across the cells' border, where a seam would show."""
+    first, second = (
+        np.c_[z, z.max(axis=1), z.std(axis=1), np.abs(z[:, 3] - z[:, 2])].round(4)
+        for z in (first, second)
+    )
     return stats.ks_2samp(first, second).statistic.max()
 
 
@@ -151,11 +155,6 @@ def test_a_partial_cell_is_not_met_as_if_it_were_whole():
     # 2% of the value, and a third of 1.5 GEV scales.
     assert 4 < seen <= 0.6 + 5
     assert result.attrs["cell_misfit"] <= 0.02 < result.attrs["partial_cell_misfit"]
-
-
-def test_storms_cross_cell_borders_without_seams():
-    steps = np.abs(np.diff(draw(model(), N, halves((35, 35))), axis=1)).mean(axis=0)
-    assert steps[2] < 1.15 * steps[[0, 1, 3, 4]].mean()
 
 
 def test_quantile_mapping_removes_a_bias(free):

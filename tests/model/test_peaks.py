@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
 import shapely
 import xarray as xr
@@ -142,6 +143,25 @@ def test_a_partly_covered_cell_and_points_see_the_whole_cell():
     assert on_grid.attrs["cells_partly_on_grid"] == 2
     at_points = SMALL.model.quantile(points(*np.meshgrid(cut.x, cut.y)), 0.5, cells, seed=1)
     np.testing.assert_allclose(at_points, on_grid.values.ravel(), rtol=0.02)
+
+
+def test_rotated_and_curvilinear_cells_are_the_same_conditions():
+    pole = {"grid_north_pole_latitude": 43.0, "grid_north_pole_longitude": -160.0}
+    pole["grid_mapping_name"] = "rotated_latitude_longitude"
+    axes = {"rlat": 0.5 + 0.11 * np.arange(4), "rlon": -8 + 0.11 * np.arange(4)}
+    to_degrees = pyproj.Transformer.from_crs(pyproj.CRS.from_cf(pole), 4326, always_xy=True)
+    lon, lat = to_degrees.transform(*np.meshgrid(axes["rlon"], axes["rlat"]))
+    data = xr.DataArray(np.arange(30.0, 46).reshape(4, 4), dims=tuple(axes), attrs={"units": "mm"})
+    rotated = data.assign_coords(axes).assign_coords(pole=((), 0, pole))
+    curved = data.assign_coords(lat=(data.dims, lat), lon=(data.dims, lon))
+    grid = gx.Grid.from_bounds((lon.min(), lat.min(), lon.max(), lat.max()), 0.02)
+    first, second = (
+        conditions(SMALL.model, grid, gx.Cells(own, statistic="peak", min_coverage=0.01))
+        for own in (rotated, curved)
+    )
+    assert len(first) == 16
+    np.testing.assert_allclose(first.variogram, second.variogram, atol=0.02)
+    np.testing.assert_allclose(first.frechet, second.frechet, rtol=0.02)
 
 
 def test_fewer_points_stand_for_a_cell_of_many_pixels():

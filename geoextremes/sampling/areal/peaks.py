@@ -162,7 +162,7 @@ def _blocks(points: Floats, shares: Floats, side: int) -> tuple[Ints, Floats]:
     extent = np.ptp(points, axis=0) * (1 + 1e-9) + 1e-300
     position = (side * (points - points.min(axis=0)) / extent).astype(int)
     block = np.unique(position[:, 0] * side + position[:, -1], return_inverse=True)[1]
-    totals = np.bincount(block, shares)
+    totals = np.bincount(block, shares).astype(float)
     centres = np.column_stack([np.bincount(block, shares * axis) / totals for axis in points.T])
     order = np.lexsort([np.linalg.norm(points - centres[block], axis=1), block])
     return order[np.searchsorted(block[order], np.arange(len(totals)))], totals
