@@ -398,8 +398,8 @@ class Model:
         >>> from geoextremes import BrownResnick, Catchments
         >>> model = Model(BrownResnick(30, 1), 30, 8, 0.1, crs=32632, units="mm")
         >>> basin = Catchments(shapely.box(8.0, 47.0, 8.4, 47.3))
-        >>> round(model.reduction_factor(basin, 100).item(), 1)
-        0.9
+        >>> round(model.reduction_factor(basin, 100, seed=1).item(), 2)
+        0.96
         """
         years = several("period", period, 1, 1e12)
         effort = Effort(progress=progress)
