@@ -83,17 +83,19 @@ class Ensemble:
             if conditions.areal:
                 sites = self.usable, self.sites
                 return areal_sampler(self.question, drawn, *sites, n, self.threads, progress)
-            return drawn.process.field_sampler(coordinates, n, stations, drawn.seed, self.threads)
+            effort = self.threads, self.question.exact
+            return drawn.process.field_sampler(coordinates, n, stations, drawn.seed, *effort)
 
     def _given_peaks(self, drawn: ParameterSet, n: int) -> FieldSampler:
         conditions = self.question.conditions
         assert conditions.peaks is not None and isinstance(drawn.process, SpatialProcess)
         peaks, sites = conditions.stations(drawn), drawn.process.place(self.sites.coordinates)
-        if len(peaks) > MOST_CONDITIONED_WHOLE and not self.question.exact:
+        exact = self.question.exact
+        if len(peaks) > MOST_CONDITIONED_WHOLE and not exact:
             regional = RegionalFields(peaks, sites, n, drawn.seed, self.threads)
             regional.attrs = conditions.described(regional.attrs, drawn)
             return regional
-        whole = PeakFields(peaks, sites, n, drawn.seed, self.threads, conditions.peaks.order)
+        whole = PeakFields(peaks, sites, n, drawn.seed, self.threads, conditions.peaks.order, exact)
         whole.attrs = merged(conditions.peaks.attrs(drawn, whole, n), whole.attrs)
         return whole
 

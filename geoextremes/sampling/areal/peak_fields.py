@@ -9,6 +9,7 @@ from geoextremes._errors import SiteError
 from geoextremes._runtime import parallel_map, serial_blas, spans, stream
 from geoextremes._types import Attrs, Floats, Ints, Progress
 from geoextremes.sampling.areal.peaks import Peaks, thinned
+from geoextremes.sampling.areal.thinning import merged
 from geoextremes.sampling.fields import ConditionalFields
 from geoextremes.sampling.mcmc import warn_of_partitions
 from geoextremes.sampling.partitions import draw_functions
@@ -38,14 +39,23 @@ class PeakFields(ConditionalFields):
     """Exact fields, which can show the storms that set the peaks."""
 
     def __init__(
-        self, peaks: Peaks, sites: Floats, n: int, seed: int, threads: int, shared: SharedOrder
+        self,
+        peaks: Peaks,
+        sites: Floats,
+        n: int,
+        seed: int,
+        threads: int,
+        shared: SharedOrder,
+        exact: bool,
     ) -> None:
         self.shared = shared
-        super().__init__(peaks, sites, n, seed, threads, averages=peaks.averages)
+        super().__init__(peaks, sites, n, seed, threads, averages=peaks.averages, exact=exact)
 
     def _order(self, pinned: Floats, sites: Floats, threads: int) -> SiteOrder:
-        key, last = (self.spectral, pinned.tobytes(), sites.tobytes()), self.shared.last
+        key = self.spectral, self.exact, pinned.tobytes(), sites.tobytes()
+        last = self.shared.last
         if last is None or last[0] != key:
+            # Its memory is freed before the next is made.
             last = self.shared.last = None
             last = self.shared.last = key, super()._order(pinned, sites, threads)
         return last[1]
@@ -112,16 +122,18 @@ class RegionalFields:
             "thinning": max(int(attrs["thinning"]) for attrs in each),
         }
         warn_of_partitions(worst, n)
-        return (
-            each[0]
-            | worst
-            | {
-                "method": "conditional extremal functions",
-                "regions": len(each),
-                "approximation": f"each region is drawn given about {usual} of the {conditions:,} "
-                "conditions, those around it, and blended with its neighbours",
-            }
-        )
+        local: Attrs = {
+            "regions": len(each),
+            "approximation": f"each region is drawn given about {usual} of the {conditions:,} "
+            "conditions, those around it, and blended with its neighbours",
+        }
+        # If any region's Gaussian fields are approximate, those of the largest are.
+        largest = max(self.regions, key=lambda region: len(region.rows))
+        return merged(self._fields(largest).attrs, worst, local)
+
+    def _fields(self, region: _Region) -> ConditionalFields:
+        given = region.peaks, self.sites[region.rows], self.n, region.seed
+        return ConditionalFields(*given, 1, averages=region.peaks.averages, drawn=region.drawn)
 
     def draw(self, start: int, stop: int, threads: int, progress: Progress = None) -> Floats:
         log_z = np.zeros((stop - start, len(self.sites)))
@@ -136,8 +148,7 @@ class RegionalFields:
         return np.exp(log_z, out=log_z)
 
     def _part(self, region: _Region, start: int, stop: int) -> Floats:
-        given = region.peaks, self.sites[region.rows], self.n, region.seed
-        fields = ConditionalFields(*given, 1, averages=region.peaks.averages, drawn=region.drawn)
+        fields = self._fields(region)
         pilot = fields.draw(0, _PILOT, 1)
         later = fields.draw(max(start, _PILOT), stop, 1) if stop > _PILOT else pilot[:0]
         mean = np.log(pilot).mean(axis=0)
