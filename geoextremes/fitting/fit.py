@@ -19,7 +19,7 @@ from geoextremes.fitting.extreme_days import ExtremeDays
 from geoextremes.fitting.maxima import read_maxima
 from geoextremes.fitting.misfit import contradicted, gauge_misfit, rejection
 from geoextremes.fitting.pairs import Pairs
-from geoextremes.fitting.record import FitRecord, Specification
+from geoextremes.fitting.record import Specification
 from geoextremes.fitting.result import Fit, record_of, warn_of_faults
 from geoextremes.fitting.sample import Sample
 from geoextremes.fitting.spatial.smoothing import Smoothed, are_amounts, smooth
@@ -197,12 +197,14 @@ def fit_dependence(
     elif specification.family is not None:
         pairs, joint = _pairs(sample, specification), specification.margins == "joint"
         estimate = fit_pairwise(scheme, specification.family, pairs, joint, threads)
+    elif isinstance(scheme, Trends):
+        estimate = fit_surfaces(scheme)
     else:
-        estimate = (
-            fit_surfaces(scheme) if isinstance(scheme, Trends) else without_dependence(scheme)
-        )
-    record = FitRecord(specification, sample, margins, estimate)
-    return SpatialFit(record, margins) if isinstance(margins, Smoothed) else Fit(record)
+        estimate = without_dependence(scheme)
+    if isinstance(margins, Smoothed):
+        return SpatialFit(estimate, sample, margins, specification)
+    given = specification.fixed, specification.crs, specification.units
+    return Fit(estimate, sample, margins, *given, specification)
 
 
 def warn_of_fit(result: Fit) -> None:

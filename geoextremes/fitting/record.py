@@ -32,6 +32,24 @@ class Specification:
     units: str | None
     days: ExtremeDays | None = None
 
+    @classmethod
+    def behind(
+        cls,
+        estimate: Estimate,
+        trends: Trends | Smoothed,
+        fixed: Mapping[str, float],
+        crs: CRS,
+        units: str | None,
+    ) -> "Specification":
+        """What an estimate of trend surfaces shows of its arguments; it does not show weights."""
+        likelihood, own = estimate.likelihood, trends.template
+        free = tuple(likelihood.names[likelihood.split :])
+        family = None if estimate.process is None else Family(estimate.process, free, {})
+        margins = "joint" if len(estimate.stages) == 1 else "two-step"
+        margins = margins if estimate.surfaces else "ranks"
+        model = family, own.formulas, margins, own.scale_link, fixed
+        return cls(*model, None, None, own.minima, crs, units)
+
 
 @dataclass(frozen=True, eq=False)
 class FitRecord:

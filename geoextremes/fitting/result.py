@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyproj import CRS
 from scipy import special
 
 from geoextremes._checks import check_choice, check_count, check_number
@@ -18,8 +19,10 @@ from geoextremes._types import Floats, Seed
 from geoextremes.fitting import intervals, nesting
 from geoextremes.fitting import summary as fit_summary
 from geoextremes.fitting.dependence import values_of
-from geoextremes.fitting.estimate import fit_surfaces
-from geoextremes.fitting.record import FitRecord
+from geoextremes.fitting.estimate import Estimate, fit_surfaces
+from geoextremes.fitting.record import FitRecord, Specification
+from geoextremes.fitting.sample import Sample
+from geoextremes.fitting.spatial.smoothing import Smoothed
 from geoextremes.fitting.transforms import Trends
 from geoextremes.fitting.zeros import OBSERVED
 from geoextremes.margins.protocol import Margins
@@ -54,9 +57,19 @@ class Fit:
         After `select`, the left-out scores of the models that it tried.
     """
 
-    def __init__(self, record: FitRecord) -> None:
-        self._record = record
-        self._estimate = estimate = record.estimate
+    def __init__(
+        self,
+        estimate: Estimate,
+        sample: Sample,
+        trends: Trends | Smoothed,
+        fixed: Mapping[str, float],
+        crs: CRS,
+        units: str | None,
+        specification: Specification | None = None,
+    ) -> None:
+        specification = specification or Specification.behind(estimate, trends, fixed, crs, units)
+        self._record = FitRecord(specification, sample, trends, estimate)
+        self._estimate = estimate
         self._names = names = estimate.likelihood.names
         self.process = estimate.process
         self.loglik = estimate.evaluation.loglik
@@ -65,7 +78,7 @@ class Fit:
         self.on_bound = estimate.bounded
         self.selection: pd.DataFrame | None = None
 
-        shown = [*names, *record.specification.fixed]
+        shown = [*names, *fixed]
         values = {name: value for name, value in values_of(self.process).items() if name in shown}
         values |= estimate.surfaces.coefficients if estimate.surfaces else {}
         self.params = pd.Series(values, dtype=float, name="estimate")

@@ -10,8 +10,10 @@ from scipy import linalg, special
 from geoextremes._checks import check_choice, check_number
 from geoextremes._errors import InputError
 from geoextremes._types import Seed
-from geoextremes.fitting.record import FitRecord
+from geoextremes.fitting.estimate import Estimate
+from geoextremes.fitting.record import Specification
 from geoextremes.fitting.result import Fit, fitted_model
+from geoextremes.fitting.sample import Sample
 from geoextremes.fitting.spatial.smoothing import Smoothed
 from geoextremes.model.model import Model
 from geoextremes.model.parameter_law import ParameterLaw
@@ -20,13 +22,16 @@ from geoextremes.model.parameter_law import ParameterLaw
 class SpatialFit(Fit):
     """A Fit whose `estimate` is that of the process alone, on margins that were smoothed first."""
 
-    def __init__(self, record: FitRecord, smoothed: Smoothed) -> None:
-        super().__init__(record)
+    def __init__(
+        self, estimate: Estimate, sample: Sample, smoothed: Smoothed, specification: Specification
+    ) -> None:
+        given = specification.fixed, specification.crs, specification.units
+        super().__init__(estimate, sample, smoothed, *given, specification)
         self._smoothed = smoothed
         coefficients = pd.Series(smoothed.margins.coefficients, dtype=float, name="estimate")
         self.params = pd.concat([self.params, coefficients])
         self.converged &= smoothed.converged
-        counted = record.estimate.likelihood.size / len(record.sample.table)
+        counted = estimate.likelihood.size / len(sample.table)
         self.tic += 2 * counted * smoothed.effective_parameters
 
         errors = np.hstack([self._errors, smoothed.influence])

@@ -1,7 +1,6 @@
 """A fit in words."""
 
 import textwrap
-from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -164,9 +163,15 @@ def _margins(fit: FitRecord) -> str:
 def _fields(margins: SpatialMargins) -> str:
     names, lines = linked_names(margins.amounts), []
     for parameter, field in margins.fields.items():
-        sd, reach, gauge_sd = astuple(field.covariance)
-        effect = f"; gauge effect: sd {gauge_sd:.3g}" * (gauge_sd > 0)
-        lines.append(f"{names[parameter]}: sd {sd:.3g}, range {reach:.3g} km{effect}")
+        own = field.covariance
+        parts = [f"{names[parameter]}: sd {own.sd:.3g}", f"range {own.range:.4g} km"]
+        if own.ratio > 1:
+            parts[-1] += f" ({own.ratio:.2g} times longer along {own.angle:.0f}° than across)"
+        if own.climb:
+            parts[-1] += f" or {own.range / own.climb:,.0f} m of altitude"
+        if own.gauge_sd:
+            parts.append(f"gauge effect {own.gauge_sd:.3g}")
+        lines.append(", ".join(parts))
     if not margins.gauges.exact:
         lines.append(
             f"approximate: fitted in blocks, and kriged from {NEIGHBOURS} gauges at a time"

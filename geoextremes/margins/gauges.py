@@ -61,11 +61,10 @@ class Gauges:
             )
         return done
 
-    def snapped(self, sites: Floats) -> Floats:
-        """The sites, with those at a gauge moved exactly onto it."""
+    def at(self, sites: Floats) -> Ints:
+        """The gauge at each site, or −1."""
         distance, nearest = self._tree.query(sites, distance_upper_bound=AT_GAUGE_KM)
-        found = np.isfinite(distance)
-        return np.where(found[:, None], self.sites[nearest * found], sites)
+        return np.where(np.isfinite(distance), nearest, -1)
 
     def shares(self, sites: Floats) -> list[tuple[int, Ints, Floats]]:
         """Each neighbourhood that counts, the sites at which it does, and its weights there.

@@ -1,4 +1,4 @@
-"""Draws of an exponential field with a nugget, as functions of place alone."""
+"""Draws of an exponential field of range 1 with a nugget, as functions of three coordinates."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,10 +7,11 @@ import numpy as np
 from scipy import special
 
 from geoextremes._types import Floats, Ints
-from geoextremes.margins.gauges import AT_GAUGE_KM
 
 _WAVES = 48
-# Wave numbers times the range are spread evenly over this span of their logarithm, because what
+# Steps that spread the waves' directions evenly.
+_LATTICE = (0.7548776662, 0.5698402910)
+# Wave numbers are spread evenly over this span of their logarithm, because what
 # kriging leaves unknown is the short waves. Those beyond it hold 0.2% of the variance.
 _LOG_SPAN = (np.log(0.04), np.log(1000.0))
 
@@ -26,15 +27,16 @@ class PriorDraws:
 
     @classmethod
     def make(
-        cls, sd: float, length: float, nugget_sd: float, rng: np.random.Generator, count: int
+        cls, sd: float, nugget_sd: float, rng: np.random.Generator, count: int
     ) -> "PriorDraws":
         """`count` uncorrelated draws that share their waves."""
         low, high = _LOG_SPAN
         step = (high - low) / _WAVES
         numbers = np.exp(low + step * (np.arange(_WAVES) + rng.random(_WAVES)))
-        angles = np.pi * (rng.random() + np.arange(_WAVES) * (np.sqrt(5) - 1) / 2)
-        power = step * numbers**2 * (1 + numbers**2) ** -1.5
-        frequencies = numbers / length * np.array([np.cos(angles), np.sin(angles)])
+        turn, rise = (rng.random((2, 1)) + np.outer(_LATTICE, np.arange(_WAVES))) % 1
+        flat = np.sqrt(1 - rise**2) * np.exp(2j * np.pi * turn)
+        frequencies = numbers * np.array([flat.real, flat.imag, rise])
+        power = step * 4 / np.pi * numbers**3 / (1 + numbers**2) ** 2
         amplitudes = sd * np.sqrt(np.tile(power, 2))[:, None]
         amplitudes = amplitudes * rng.standard_normal((2 * _WAVES, count))
         keys = rng.integers(2**63, size=count).astype(np.uint64)
@@ -42,14 +44,14 @@ class PriorDraws:
 
     def __call__(self, sites: Floats, product: Callable[[Floats, Floats], Floats]) -> Floats:
         """The values as (sites, count), with `product` to multiply matrices."""
-        phases = sites[:, :1] * self.frequencies[0] + sites[:, 1:] * self.frequencies[1]
+        phases = product(sites, self.frequencies)
         # Single precision is ten times faster, once whole turns are taken off.
         phases = (phases - 2 * np.pi * np.rint(phases / (2 * np.pi))).astype(np.float32)
         waves = np.hstack([np.cos(phases), np.sin(phases)], dtype=np.float64)
         return product(waves, self.amplitudes) + self.nugget_sd * self._white_noise(sites)
 
     def _white_noise(self, sites: Floats) -> Floats:
-        east, north = np.rint(sites.T / AT_GAUGE_KM).astype(np.int64).view(np.uint64)
+        east, north = np.rint(sites.T[:2] * 1e7).astype(np.int64).view(np.uint64)
         bits = _scrambled(_scrambled(_scrambled(east) + north)[:, None] + self.keys)
         return special.ndtri(((bits >> np.uint64(12)) + 0.5) / 2**52)
 

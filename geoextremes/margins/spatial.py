@@ -33,6 +33,11 @@ def names_by_parameter(trend: TrendSurfaces, amounts: bool) -> dict[str, list[st
     }
 
 
+def uses_altitude(trend: TrendSurfaces) -> bool:
+    """Whether every site comes with an altitude that is a number."""
+    return "altitude" in trend.covariates and "altitude" not in trend.categories
+
+
 def unlinked(linked: Floats, amounts: bool, minima: bool) -> GEV:
     """The law with the three parameters of `linked_names`."""
     level, spread, shape = linked
@@ -119,7 +124,7 @@ class SpatialMargins:
 
     def covariance(self, table: Table, root: Mapping[str, Floats] | None = None) -> Floats:
         """That of the errors of (loc, log scale, shape), as `KrigedMargins` defines it."""
-        sites = _sites(table)
+        sites = self._sites(table)
         designs = {parameter: self._design(table, parameter) for parameter in PARAMETERS}
         covariance = np.zeros((3, 3, len(sites)))
         for parameter, field in self.fields.items():
@@ -142,7 +147,7 @@ class SpatialMargins:
         return covariance
 
     def _mean(self, table: Table) -> Floats:
-        sites = _sites(table)
+        sites = self._sites(table)
         linked = np.empty((3, len(sites)))
         for k, (parameter, surface) in enumerate(self.trend.surfaces.items()):
             linked[k] = surface.evaluate(table)
@@ -151,13 +156,20 @@ class SpatialMargins:
         return linked
 
     def _errors(self, table: Table, seed: int, count: int) -> Floats:
-        sites = _sites(table)
+        sites = self._sites(table)
         errors = np.zeros((3, count, len(sites)))
         for parameter, field in self.fields.items():
             design = self._design(table, parameter)[:, self.kriged[parameter]]
             own = resolve_seed(stream(seed, parameter))
             errors[PARAMETERS.index(parameter)] = field.draw(sites, design, own, count)
         return errors
+
+    def _sites(self, table: Table) -> Floats:
+        """x, y and altitude, which counts only where a formula needs it anyway."""
+        sites = np.zeros((len(table["x"]), 3))
+        for k, name in enumerate(["x", "y", *["altitude"] * uses_altitude(self.trend)]):
+            sites[:, k] = table[name]
+        return sites
 
     def _design(self, table: Table, parameter: str) -> Floats:
         columns = self.trend.surfaces[parameter].formula.design(table)
@@ -196,7 +208,3 @@ class SpatialMargins:
                 f"The saved spatial margins are damaged ({error!r}). Fit and save the model again."
             ) from None
         return cls(trend, fields, kriged, data["amounts"])
-
-
-def _sites(table: Table) -> Floats:
-    return np.column_stack([np.asarray(table[name], dtype=np.float64) for name in ("x", "y")])

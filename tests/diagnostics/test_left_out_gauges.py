@@ -9,7 +9,6 @@ from scipy import stats
 import geoextremes as gx
 from geoextremes.cli.main import main
 from geoextremes.diagnostics.folds import LEVELS, judged, make_folds
-from geoextremes.diagnostics.selection import select
 from geoextremes.diagnostics.verdict import verdict
 from geoextremes.fitting.result import record_of
 
@@ -63,7 +62,7 @@ def test_the_misfit_is_a_binomial_test(maxima):
 
 
 def test_select_finds_the_covariate_that_matters(maxima):
-    fit = select(maxima, "brown-resnick", crs=CRS, folds=2, seed=1)
+    fit = gx.select(maxima, "brown-resnick", crs=CRS, folds=2, seed=1)
     chosen = fit.selection[fit.selection["chosen"]]
     assert list(chosen["task"]) == ["ungauged", "event"]
     assert chosen["loc"].str.contains("altitude").all()

@@ -10,7 +10,7 @@ from geoextremes.fitting.spatial.reml import Restricted, error_correlation
 from geoextremes.margins.field import Covariance
 from geoextremes.margins.gauges import ErrorCorrelation, Errors, Gauges
 
-COVARIANCE = Covariance(1.0, 30.0, 0.3)
+COVARIANCE = Covariance(1.0, 30.0, 0.3, ratio=2.25, angle=90.0, climb=0.1)
 
 
 def design(sites):
@@ -20,15 +20,18 @@ def design(sites):
 def case(count, width):
     """A field, some targets of which the first are gauges, and their exact mean and covariance."""
     rng = np.random.default_rng(1)
-    sites, present = rng.uniform(0, width, (count, 2)), rng.random((count, 20)) < 0.7
-    targets = np.vstack([sites[:3], sites[3] + [[2, 0], [4, 0]], rng.uniform(0, width, (15, 2))])
-    years, apart = present.sum(axis=1), cdist(sites, sites)
+    sites, present = rng.uniform(0, width, (count, 3)), rng.random((count, 20)) < 0.7
+    targets = np.vstack(
+        [sites[:3], sites[3] + [[2, 0, 0], [3, 0, 0]], rng.uniform(0, width, (15, 3))]
+    )
+    years, apart = present.sum(axis=1), cdist(sites[:, :2], sites[:, :2])
     shared = present.astype(float) @ present.T
     noise = 0.6 * np.exp(-apart / 20) + 0.4 * np.eye(count)
     noise *= 3 * shared / np.outer(years, years)
 
     def signal(first, second):
-        return np.exp(-cdist(first, second) / 30) + 0.09 * (cdist(first, second) == 0)
+        distance = cdist(first * [1.5, 1 / 1.5, 0.1], second * [1.5, 1 / 1.5, 0.1])
+        return np.exp(-distance / 30) + 0.09 * (distance == 0)
 
     total = signal(sites, sites) + noise
     estimates = 5 + np.linalg.cholesky(total) @ rng.standard_normal(count)
@@ -36,7 +39,8 @@ def case(count, width):
     right = np.vstack([signal(sites, targets), design(targets).T])
     weights = np.linalg.solve(system, right)
     errors = Errors(3 / years, ErrorCorrelation(0.6, 0, 20, 1))
-    field = Restricted(Gauges(sites, present), estimates, errors, design(sites)).field(COVARIANCE)
+    gauges = Gauges(sites[:, :2], present)
+    field = Restricted(gauges, sites[:, 2], estimates, errors, design(sites)).field(COVARIANCE)
     return field, targets, estimates @ weights[:count], signal(targets, targets) - right.T @ weights
 
 
@@ -61,14 +65,14 @@ def test_neighbourhoods_of_a_large_network_are_nearly_exact():
     assert not field.gauges.exact
     assert np.abs((field.mean(targets, design(targets)) - mean) / deviation).max() < 0.1
     np.testing.assert_allclose(np.sqrt(field.variance(targets, design(targets))), deviation, 0.02)
-    line = np.column_stack([np.linspace(0, 300, 6000), np.full(6000, 150.0)])
+    line = np.column_stack([np.linspace(0, 300, 6000), np.full((6000, 2), 150.0)])
     assert np.abs(np.diff(field.departure(line), 2)).max() < 0.002
 
 
 @pytest.mark.parametrize("count", [40, 450])
 def test_a_site_does_not_depend_on_the_others(count):
     field = case(count, 100)[0]
-    sites = np.random.default_rng(2).uniform(0, 30, (300, 2))
+    sites = np.random.default_rng(2).uniform(0, 30, (300, 3))
 
     def answers(own, sites):
         columns = design(sites)

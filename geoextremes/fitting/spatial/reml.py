@@ -1,5 +1,7 @@
 """From estimates with errors at the gauges to a field, by restricted maximum likelihood."""
 
+import cmath
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +14,13 @@ from geoextremes._types import Floats
 from geoextremes.margins.field import Covariance, Field
 from geoextremes.margins.gauges import MOST_EXACT, ErrorCorrelation, Errors, Gauges
 
-# The prior of the range is log-normal: its median as a share of the network's width, and its sd.
-_RANGE_SHARE, _RANGE_SD = 0.2, 1.25
-_BLOCK = 250
+# Medians of the priors: the range as a share of the network's width, and one standard deviation
+# of the gauges' altitudes as a share of the range.
+_RANGE_SHARE, _CLIMB_SHARE = 0.2, 0.22
+# The sds of the normal priors of log range, of two components of log ratio, and of log climb.
+_PRIOR_SDS = np.array([1.25, 0.7, 0.7, 1.0])
+# In a large network, the gauges in a block, and the most blocks that estimate the covariance.
+_BLOCK, _MOST_BLOCKS = 250, 13
 _DISTANCE_CLASSES = 24
 
 
@@ -27,52 +33,73 @@ class _Solution(NamedTuple):
 
 
 class Restricted:
-    """The restricted likelihood. Past MOST_EXACT gauges, compact blocks count as independent."""
+    """The likelihood of estimate = design @ coefficients + field + gauge effect + error.
 
-    def __init__(self, gauges: Gauges, estimates: Floats, errors: Errors, design: Floats) -> None:
-        self.gauges, self.estimates, self.errors, self.design = gauges, estimates, errors, design
+    `design` is (gauges, coefficients), of full rank. Past MOST_EXACT gauges, compact blocks count
+    as independent.
+    """
+
+    def __init__(
+        self, gauges: Gauges, altitude: Floats, estimates: Floats, errors: Errors, design: Floats
+    ) -> None:
+        self.gauges, self.altitude = gauges, altitude
+        self.estimates, self.errors, self.design = estimates, errors, design
         # Raw covariates can be nearly collinear, so the work is on an orthogonal basis.
         basis, self.to_basis = np.linalg.qr(design)
         self.least_squares = basis.T @ estimates
         residuals = estimates - basis @ self.least_squares
         self.unit = float(np.sqrt(np.mean(residuals**2) + 0.1 * errors.variance.mean()))
-        data = np.column_stack([basis, residuals])
+        data, sites = np.column_stack([basis, residuals]), np.column_stack([gauges.sites, altitude])
         self.blocks = [
-            (cdist(*[gauges.sites[block]] * 2), errors.covariance(gauges, block), data[block])
+            (sites[block], errors.covariance(gauges, block), data[block])
             for block in gauges.blocks(MOST_EXACT if gauges.exact else _BLOCK)
         ]
 
-    def solve(self, covariance: Covariance) -> _Solution:
-        """Generalised least squares, and minus twice the restricted log-likelihood."""
+    def solve(self, covariance: Covariance, every: int = 1) -> _Solution:
+        """Generalised least squares, and minus twice the log-likelihood, from some blocks."""
         stop_if_interrupted()
         products, deviance = np.zeros((len(self.to_basis) + 1,) * 2), 0.0
-        for distance, errors, data in self.blocks:
-            factor = linalg.cholesky(covariance(distance) + errors, lower=True, check_finite=False)
+        for sites, errors, data in self.blocks[::every]:
+            placed = covariance.placed(sites)
+            matrix = covariance.between(placed, placed) + errors
+            factor = linalg.cholesky(matrix, lower=True, check_finite=False)
             whitened = linalg.solve_triangular(factor, data, lower=True, check_finite=False)
             products += whitened.T @ whitened
             deviance += 2 * np.log(np.diag(factor)).sum()
-        triangle = np.linalg.cholesky(products[:-1, :-1]).T
-        coefficients = np.linalg.solve(products[:-1, :-1], products[:-1, -1])
+        # Some blocks alone may not determine every coefficient.
+        information = products[:-1, :-1] + 1e-12 / self.unit**2 * np.eye(len(self.to_basis))
+        triangle = np.linalg.cholesky(information).T
+        coefficients = np.linalg.solve(information, products[:-1, -1])
         deviance += products[-1, -1] - coefficients @ products[:-1, -1]
         deviance += 2 * np.log(np.diag(triangle)).sum()
         return _Solution(deviance, self.least_squares + coefficients, triangle)
 
-    def best(self, gauge_effect: bool = True) -> Covariance:
-        """The posterior mode. The priors are weak, but keep a variance from being exactly 0."""
+    def best(self, gauge_effect: bool = True, shaped: bool = False) -> Covariance:
+        """The posterior mode. The priors are weak, but keep a variance from being exactly 0.
 
-        def covariance(logs: Floats) -> Covariance:
-            length, sd, gauge_sd = np.exp(logs).tolist()
-            length *= _RANGE_SHARE * self.gauges.width
-            return Covariance(sd * self.unit, length, gauge_sd * self.unit * gauge_effect)
+        A `shaped` covariance also depends on direction and on altitude.
+        """
+        relief, every = float(self.altitude.std()), -(-len(self.blocks) // _MOST_BLOCKS)
 
-        def objective(logs: Floats) -> float:
-            prior = (logs[0] / _RANGE_SD) ** 2 + 2 * (np.exp(logs[1:]) - logs[1:]).sum()
-            return self.solve(covariance(logs)).deviance + prior
+        def covariance(point: Floats) -> Covariance:
+            sd, gauge_sd = (self.unit * np.exp(point[:2])).tolist()
+            length = _RANGE_SHARE * self.gauges.width * math.exp(point[2])
+            if not shaped:
+                return Covariance(sd, length, gauge_sd * gauge_effect)
+            stretch = complex(point[3], point[4])
+            angle = math.degrees(cmath.phase(stretch)) / 2 % 180
+            climb = _CLIMB_SHARE * length / relief * math.exp(point[5]) if relief else 0.0
+            return Covariance(sd, length, gauge_sd, math.exp(abs(stretch)), angle, climb)
 
-        options = {"ftol": 1e-10, "eps": 1e-6, "gtol": 1e-3, "maxiter": 60}
-        bounds = [(-7, 4), (-8, 3), (-8, 3)]
-        found = optimize.minimize(objective, [0, -0.5, -1.2], bounds=bounds, options=options)
-        return covariance(found.x)
+        def objective(point: Floats) -> float:
+            prior = 2 * (np.exp(point[:2]) - point[:2]).sum()
+            prior += ((point[2:] / _PRIOR_SDS[: len(point) - 2]) ** 2).sum()
+            return self.solve(covariance(point), every).deviance + prior
+
+        start = [-0.5, -1.2, 0.0, *[0.0] * 3 * shaped]
+        options = {"ftol": 1e-9, "eps": 1e-6, "gtol": 1e-2, "maxiter": 60}
+        bounds = [(-7, 4)] * len(start)
+        return covariance(optimize.minimize(objective, start, bounds=bounds, options=options).x)
 
     def field(self, covariance: Covariance) -> Field:
         """The field with this covariance."""
@@ -80,17 +107,8 @@ class Restricted:
         coefficients = np.linalg.solve(self.to_basis, solution.coefficients)
         root = np.ascontiguousarray(np.linalg.inv(solution.triangle @ self.to_basis).T)
         residuals = self.estimates - self.design @ coefficients
-        design = np.ascontiguousarray(self.design)
-        return Field(self.gauges, self.errors, covariance, design, coefficients, root, residuals)
-
-
-def fit_field(gauges: Gauges, estimates: Floats, errors: Errors, design: Floats) -> Field:
-    """Fit estimate = design @ coefficients + field + gauge effect + error.
-
-    `design` is (gauges, coefficients), of full rank.
-    """
-    likelihood = Restricted(gauges, estimates, errors, design)
-    return likelihood.field(likelihood.best())
+        known = self.gauges, self.altitude, self.errors, covariance
+        return Field(*known, np.ascontiguousarray(self.design), coefficients, root, residuals)
 
 
 def error_correlation(gauges: Gauges, influence: Floats) -> ErrorCorrelation:
@@ -132,4 +150,6 @@ def _through(lags: Floats, found: Floats, weights: Floats, width: float) -> Erro
         return (curve(point)(lags) - found) * weights / weights.max()
 
     bounds = [0, 0, -8, 0.5], [0.98, 1, 3, 1.8]
-    return curve(optimize.least_squares(misses, [0.6, 0.1, -2, 1], bounds=bounds, max_nfev=50).x)
+    return curve(
+        optimize.least_squares(misses, [0.6, 0.1, -2, 1], bounds=bounds, ftol=1e-5, max_nfev=50).x
+    )

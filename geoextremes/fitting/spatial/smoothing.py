@@ -9,7 +9,7 @@ from scipy import linalg, special
 from geoextremes._types import Floats
 from geoextremes.fitting.sample import Sample, rank_probabilities
 from geoextremes.fitting.spatial.at_gauges import GaugeEstimates, estimate_gauges, gev_terms
-from geoextremes.fitting.spatial.reml import Restricted, error_correlation, fit_field
+from geoextremes.fitting.spatial.reml import Restricted, error_correlation
 from geoextremes.fitting.spatial.terms import Terms, sort_terms
 from geoextremes.margins.field import Field
 from geoextremes.margins.gauges import Errors, Gauges
@@ -68,7 +68,7 @@ def smooth(
     shape = None if "shape" in fixed else _shape_field(sample, gauges, terms, found)
     if shape is not None:
         known = terms.records.known.copy()
-        known[2] += shape.departure(gauges.sites)[terms.records.gauge]
+        known[2] += shape.departure(shape.sites)[terms.records.gauge]
         terms = replace(terms, records=replace(terms.records, known=known))
         found, fields = estimate_gauges(terms.records, found.shared), {"shape": shape}
     fields = _covering(_level_and_spread(sample, gauges, terms, found), terms, found) | fields
@@ -91,7 +91,7 @@ def smooth(
     blocks = [field.root.T @ field.root for field in fields.values()]
     covariance = linalg.block_diag(*blocks, np.zeros(terms.to_shared.shape))
     freedom = len(terms.shared) + sum(
-        (field.variance(gauges.sites, field.design) / field.errors.variance).sum()
+        (field.variance(field.sites, field.design) / field.errors.variance).sum()
         for field in fields.values()
     )
     free = of_fields + terms.shared
@@ -124,11 +124,13 @@ def _level_and_spread(
     # A short record's log scale varies more than its information says.
     variance = mix @ covariance @ mix / np.maximum(counts - 1.5, 0.5)
     errors = Errors(variance, error_correlation(gauges, np.tensordot(mix, influence, 1)))
-    scale = fit_field(gauges, own[1], errors, terms.designs["scale"])
-    spread += scale.mean(gauges.sites, scale.design) - own[1]
+    likelihood = Restricted(gauges, terms.altitude, own[1], errors, terms.designs["scale"])
+    scale = likelihood.field(likelihood.best())
+    spread += scale.mean(scale.sites, scale.design) - own[1]
     variance = covariance[0, 0] * np.exp(2 * spread) / (counts - 0.5)
     errors = Errors(variance, error_correlation(gauges, influence[0]))
-    return {"loc": fit_field(gauges, own[0], errors, terms.designs["loc"]), "scale": scale}
+    likelihood = Restricted(gauges, terms.altitude, own[0], errors, terms.designs["loc"])
+    return {"loc": likelihood.field(likelihood.best(shaped=True)), "scale": scale}
 
 
 def _standard_errors(probabilities: Floats, shape: float) -> tuple[Floats, Floats]:
@@ -166,7 +168,7 @@ def _shape_field(
     gumbel = -np.log(-np.log(rank_probabilities(residuals)))
     correlation = error_correlation(gauges, (gumbel - 1.25) ** 2)
     errors = Errors(_SHAPE_VARIANCE / (counts - 2), correlation)
-    likelihood = Restricted(gauges, estimates, errors, np.empty((len(gauges), 0)))
+    likelihood = Restricted(gauges, terms.altitude, estimates, errors, np.empty((len(gauges), 0)))
     best = likelihood.best(gauge_effect=False)
     gain = likelihood.solve(replace(best, sd=1e-9)).deviance - likelihood.solve(best).deviance
     return likelihood.field(best) if gain > _SHAPE_EVIDENCE else None
@@ -187,7 +189,7 @@ def _covering(fields: dict[str, Field], terms: Terms, found: GaugeEstimates) -> 
     for _ in range(_MOST_PULLS):
         linked = found.linked.copy()
         for k, field in enumerate(fields.values()):
-            linked[k] += (field.departure(field.gauges.sites) - field.residuals)[records.gauge]
+            linked[k] += (field.departure(field.sites) - field.residuals)[records.gauge]
         smoothed = gumbel(linked)
         strained = np.bincount(records.gauge, (smoothed < low) | (smoothed > high)) > 0
         if not strained.any():

@@ -11,7 +11,7 @@ from geoextremes._types import Floats
 from geoextremes.fitting.sample import Sample
 from geoextremes.fitting.spatial.at_gauges import Records
 from geoextremes.fitting.transforms import checked_design
-from geoextremes.margins.spatial import names_by_parameter
+from geoextremes.margins.spatial import names_by_parameter, uses_altitude
 from geoextremes.margins.trends import PARAMETERS, TrendSurfaces
 
 _OF_PLACE = ("x", "y", "lon", "lat", "altitude")
@@ -33,6 +33,7 @@ class Terms:
     """
 
     records: Records
+    altitude: Floats
     kriged: dict[str, list[int]]
     designs: dict[str, Floats]
     shared: list[str]
@@ -77,9 +78,11 @@ def sort_terms(
         values, gauge, year, known, basis, np.array(moves, int), amounts, template.minima
     )
     to_shared = linalg.block_diag(*(block for block in blocks if block.size), np.empty((0, 0)))
-    return Terms(
-        records, kriged, designs, shared, to_shared, np.reshape(centres, (-1, 2, len(first)))
-    )
+    altitude = np.zeros(len(first))
+    if uses_altitude(template):
+        altitude = table["altitude"].to_numpy(float)[first]
+    added = np.reshape(centres, (-1, 2, len(first)))
+    return Terms(records, altitude, kriged, designs, shared, to_shared, added)
 
 
 def _check_gauges(design: Floats, text: str) -> None:
