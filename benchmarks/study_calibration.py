@@ -110,7 +110,7 @@ def study(process: gx.BrownResnick, k: int, truths: int) -> str:
     shares = zip(100 * np.mean(inside, axis=0), 100 * stats.sem(inside), strict=True)
     cells = [f"{share:.1f} ± {error:.1f}%" for share, error in shares]
     cells.append(f"{np.mean(storm_scores):+.2f} ± {stats.sem(storm_scores):.2f}")
-    cells.append(f"{drift(process, k, 40_000 // k, 30):.2f}")
+    cells.append(f"{drift(process, k, 8000 // k, 16):.2f}")
     poor = sum(warning.category is gx.ConvergenceWarning for warning in caught)
     return f"| {process} | {k} | {truths} | {' | '.join(cells)} | {poor} |"
 
@@ -119,7 +119,7 @@ def main(*size: int) -> None:
     columns = ["Process", "Stations", "Truths", "Maps, 50%", "Maps, 90%", "Fields, 50%"]
     columns += ["Fields, 90%", "Storms, z-score", "No drift, p", "Warnings"]
     print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
-    for k, truths in [size] if size else [(100, 40), (400, 8)]:
+    for k, truths in [size] if size else [(100, 12), (400, 3)]:
         for process in PROCESSES:
             print(study(process, k, truths), flush=True)
 

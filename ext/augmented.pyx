@@ -8,12 +8,13 @@ the density is the product over the functions f of the intensity λ(f), where ea
 stations' values (the ceilings) on its own block and is below them elsewhere. Integrating those
 hidden values out gives the theorem's law of the partition.
 
-A sweep has four moves. Each keeps that law, and is made with a chance that it leaves unchanged.
+A sweep has five moves. Each keeps that law, and is made with a chance that it leaves unchanged.
 
 1. `redraw_scales`: a Gibbs step for each Student function's scale.
 2. `redraw_function`: one function's hidden values move together, with its block fixed.
-3. `reflect`: over-relaxation of single hidden values, which may hand a station over.
-4. `update_station`: a Gibbs step for who hits a station. Only here are functions born or lost.
+3. `split_or_merge`: the stations of one or two functions are shared out anew, by particle Gibbs.
+4. `reflect`: over-relaxation of single hidden values, which may hand a station over.
+5. `update_station`: a Gibbs step for who hits a station, which may be a new function.
 """
 
 import numpy as np
@@ -54,6 +55,22 @@ cdef extern from "augmented.h" nogil:
         double *lowest, double *highest,
     )
 
+cdef extern from "split_merge.h" nogil:
+    enum:
+        GX_ROW
+    ctypedef struct gx_pair:
+        int size, stride, student, shared, split
+        const int32_t *order
+        const double *columns
+        const double *reach
+        const double *ceilings
+        double log_singleton, dof, first_scale, second_scale
+        double *first
+        double *second
+        int32_t *second_hits
+        double *rows
+    void gx_split_merge(gx_pair *pair, gx_random *random)
+
 cdef enum:
     DIRECTIONS = 24  # whitened directions in one redraw of a function
     REDRAW_EVERY = 8  # sweeps, on average
@@ -65,7 +82,7 @@ cdef class AugmentedChain:
 
     cdef int size, stride, count, reflections
     cdef bint student
-    cdef double dof
+    cdef double dof, split_merges
     cdef gx_random random
     cdef const double[:, ::1] variogram, kriging, factor
     cdef const double[:, :, ::1] kriging_blocks
@@ -74,7 +91,7 @@ cdef class AugmentedChain:
     cdef double[:, ::1] functions, columns
     cdef double[:, :, ::1] lanes
     cdef double[::1] scales, room, odds, noise, residual, open, work
-    cdef int32_t[::1] owner, members, blocked
+    cdef int32_t[::1] owner, members, blocked, order
 
     def __init__(self, tables, bint singletons, uint64_t seed):
         self.size, self.stride = tables.variogram.shape
@@ -83,16 +100,17 @@ cdef class AugmentedChain:
         self.ceilings, self.headroom, self.spread = tables.ceilings, tables.headroom, tables.spread
         self.log_singleton, self.nearest = tables.log_singleton, tables.nearest
         self.kriging_blocks, self.reflections = tables.kriging_blocks, tables.reflections
+        self.split_merges = tables.split_merges
         gx_seed(&self.random, seed)
         # Row `count` is where a new function is tried.
         self.functions = aligned_zeros((self.size + 4, self.stride), np.float64)
         self.columns = aligned_zeros((self.size, self.stride), np.float64)
         self.lanes = aligned_zeros((self.stride // 8, self.stride, 8), np.float64)
-        self.work = aligned_zeros((16 * self.stride,), np.float64)
+        self.work = aligned_zeros((GX_ROW * self.stride,), np.float64)
         self.scales = np.ones(self.stride + 8)
         self.room, self.odds, self.noise, self.residual, self.open = np.zeros((5, self.stride + 8))
         self.owner = np.zeros(self.size, dtype=np.int32)
-        self.members, self.blocked = np.zeros((2, self.stride + 1), dtype=np.int32)
+        self.members, self.blocked, self.order = np.zeros((3, self.stride + 1), dtype=np.int32)
         self.count = self.size if singletons else 1
         self.start(singletons)
 
@@ -276,6 +294,69 @@ cdef class AugmentedChain:
             i = i + 1 if i + 1 < self.size else 0
         return i
 
+    cdef int order_around(self, int first, int second) noexcept nogil:
+        """Order the stations outwards from two: those that their functions hit, then the rest.
+        The result is the number of the former."""
+        cdef int i, rank, shared = 0, done = 2
+        cdef int one = self.owner[first], other = self.owner[second]
+        cdef bint inside
+        for i in range(self.size):
+            self.open[i] = i != first and i != second
+        self.order[0], self.order[1] = first, second
+        for inside in (True, False):
+            shared = done
+            for rank in range(2 * self.size):
+                i = self.nearest[second if rank & 1 else first, rank >> 1]
+                if self.open[i] and inside == (self.owner[i] == one or self.owner[i] == other):
+                    self.open[i] = 0
+                    self.order[done] = i
+                    done += 1
+        return shared
+
+    cdef void factor_in_order(self) noexcept nogil:
+        cdef int i, step, anchor = self.order[0]
+        for i in range(self.size):
+            self.open[i] = i != anchor
+        for step in range(1, self.size):
+            i = self.order[step]
+            gx_next_column(
+                &self.columns[0, 0], step - 1, self.stride, &self.variogram[anchor, 0],
+                &self.variogram[i, 0], i, self.student, &self.open[0],
+            )
+            self.open[i] = 0
+
+    cdef void split_or_merge(self) noexcept nogil:
+        """`gx_split_merge`, whose header says why it keeps the law, at two random stations."""
+        cdef gx_pair pair
+        cdef int i, step, one = <int>(self.size * gx_uniform(&self.random))
+        cdef int other = (one + 1 + <int>((self.size - 1) * gx_uniform(&self.random))) % self.size
+        cdef int first = self.owner[one]
+        cdef bint was_split = self.owner[other] != first
+        cdef int second = self.owner[other] if was_split else self.count
+        pair.shared = self.order_around(one, other)
+        self.factor_in_order()
+        for i in range(self.size):
+            self.blocked[i] = self.owner[i] == second
+        pair.size, pair.stride = self.size, self.stride
+        pair.student, pair.dof = self.student, self.dof
+        pair.order, pair.columns, pair.rows = &self.order[0], &self.columns[0, 0], &self.work[0]
+        pair.reach, pair.ceilings = &self.variogram[one, 0], &self.ceilings[0]
+        pair.log_singleton = self.log_singleton[other]
+        pair.split, pair.second_hits = was_split, &self.blocked[0]
+        pair.first, pair.second = &self.functions[first, 0], &self.functions[second, 0]
+        pair.first_scale, pair.second_scale = self.scales[first], self.scales[second]
+        gx_split_merge(&pair, &self.random)
+        self.scales[second] = pair.second_scale
+        self.members[first] = self.members[second] = 0
+        for step in range(pair.shared):
+            i = self.order[step]
+            self.owner[i] = second if self.blocked[i] else first
+            self.members[self.owner[i]] += 1
+        if pair.split and not was_split:
+            self.count += 1
+        elif was_split and not pair.split:
+            self.set_aside(second)
+
     cdef void redraw_scales(self) noexcept nogil:
         """A Gibbs step: given all its values, a function's quadratic form over its squared scale
         is chi-squared with dof + k degrees of freedom."""
@@ -317,6 +398,8 @@ cdef class AugmentedChain:
                 for j in range(self.count):
                     if self.members[j] < self.size and gx_uniform(&self.random) * REDRAW_EVERY < 1:
                         self.redraw_function(j)
+                for i in range(<int>(self.split_merges + gx_uniform(&self.random))):
+                    self.split_or_merge()
                 self.reflect()
                 for i in range(self.size):
                     self.update_station(i)

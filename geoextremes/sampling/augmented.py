@@ -7,6 +7,8 @@ from geoextremes._types import Floats
 from geoextremes.sampling.stations import Stations
 
 MOST_REFLECTIONS = 12
+# A split-merge move costs the cube of the stations: past these it is made less often, and never.
+SPLIT_STATIONS, MOST_SPLIT_STATIONS = 200, 600
 
 
 class Tables:
@@ -30,7 +32,8 @@ class Tables:
         self.spread = np.sqrt(variance)
         # Over-relaxation pays where single-station steps are short beside the functions' range.
         steps_across = np.sqrt(np.median(stations.variogram) / np.median(variance))
-        self.reflections = int(np.clip(round(2 * (steps_across - 1)), 1, MOST_REFLECTIONS))
+        self.reflections = int(np.clip(round(1.2 * (steps_across - 1)), 1, MOST_REFLECTIONS))
+        self.split_merges = _split_merges(stations) * (1 if self.reflections > 1 else 0.5)
         self.kriging = _padded(kriging)
         square = _padded(self.kriging.T)
         self.kriging_blocks = square.reshape(len(square), -1, 8).transpose(1, 0, 2).copy()
@@ -38,6 +41,15 @@ class Tables:
         self.factor = _padded(stations.factor)
         self.ceilings = _padded(values)
         self.nearest = np.argsort(stations.variogram, axis=1, kind="stable").astype(np.int32)
+
+
+def _split_merges(stations: Stations) -> float:
+    """Moves a sweep. They pay where two random stations are likely to share a large storm."""
+    if not 2 <= len(stations) <= MOST_SPLIT_STATIONS:
+        return 0.0
+    between = stations.variogram[np.triu_indices(len(stations), 1)]
+    shared = 2 - stations.spectral.extremal_coefficient(between[:: len(between) // 4096 + 1])
+    return min(2.5 * float(shared.mean()), 1.0) * min(SPLIT_STATIONS / len(stations), 1) ** 2
 
 
 def _padded(array: Floats) -> Floats:

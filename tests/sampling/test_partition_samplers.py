@@ -10,7 +10,9 @@ from scipy import signal, special
 
 import geoextremes as gx
 from geoextremes._ext import partitions
+from geoextremes._ext.augmented import AugmentedChain
 from geoextremes.sampling import mcmc
+from geoextremes.sampling.augmented import Tables
 from geoextremes.sampling.chains import effective_size, rhat, warn_of_poor_mixing
 from geoextremes.sampling.exact import PartitionLaw
 from geoextremes.sampling.partitions import draw_functions
@@ -66,6 +68,25 @@ def test_augmented_agrees_with_exact_at_twelve_stations(process):
     given_ = event(process, 12, 5)
     exact, chain = (process.partitions(*given_, 15_000, m, seed=2) for m in ("exact", "augmented"))
     assert together(chain) == pytest.approx(together(exact), abs=0.025)
+
+
+@pytest.mark.parametrize("process", [gx.BrownResnick(40, 1.2), gx.ExtremalT(150, 1.2, 2)])
+def test_split_merge_moves_keep_the_law(process):
+    """With this many a sweep they decide the law, so a wrong weight in them shows."""
+    stations = stations_of(process, 8, 5)
+    exact = together(PartitionLaw(stations, 8, 1e-3, 1).draw(30_000, np.random.default_rng(0)))
+
+    def miss(births):
+        tables = Tables(stations)
+        tables.split_merges = 12
+        tables.log_singleton = tables.log_singleton + np.log(births)
+        chain, labels = AugmentedChain(tables, False, 1), []
+        for _ in range(3000):
+            chain.advance(np.empty((1, mcmc.STATISTICS)))
+            labels.append(chain.labels())
+        return np.abs(together(np.array(labels)) - exact).max()
+
+    assert miss(1) < 0.035 < miss(1.5)
 
 
 @pytest.mark.parametrize("method", ["exact", "gibbs", "augmented"])
