@@ -19,7 +19,7 @@ PROCESSES = [
     gx.BrownResnick(150, 0.6, nugget=0.3),
     gx.ExtremalT(150, 0.7, 3),
 ]
-REFERENCE_DRAWS = 1024
+REFERENCE_DRAWS = 512
 
 
 def network(process: gx.BrownResnick, k: int, side: float) -> tuple[np.ndarray, np.ndarray]:
@@ -40,8 +40,8 @@ def summary(misses: np.ndarray) -> str:
     return f"{np.sqrt(np.mean(misses**2)):.4f}, {np.abs(misses).max():.3f}"
 
 
-def regions(k: int = 240, side: float = 400) -> None:
-    print("| Process | Regions, inside | Regions, outside | All stations, inside | `local_error` |")
+def regions(k: int = 200, side: float = 400) -> None:
+    print("| Process | Regions, inside | Regions, outside | `local_error` |")
     rng = np.random.default_rng(0)
     inside, outside = rng.uniform(0, side, (500, 2)), rng.uniform(0, side, (100, 2))
     outside[:, 0] = side + outside[:, 0] / 4
@@ -50,7 +50,6 @@ def regions(k: int = 240, side: float = 400) -> None:
         reference = process.pointwise_law(given, 1, 1, REFERENCE_DRAWS)
         (law,), attrs = map_laws([process.pointwise_law(given, 2, 1)], MapPlan(inside), 1)
         cells = [errors(law, reference, sites) for sites in (inside, outside)]
-        cells.append(errors(process.pointwise_law(given, 3, 1, 256), reference, inside))
         print(f"| {process} | {' | '.join(cells)} | {attrs['local_error']:.4f} |", flush=True)
 
 
@@ -70,7 +69,7 @@ def mesh(pixels: int = 500, side: float = 141) -> None:
         print(f"| {process} | {' | '.join(cells)} |", flush=True)
 
 
-def warm(members: int = 24, side: float = 141) -> None:
+def warm(members: int = 12, side: float = 141) -> None:
     """Ranges differ by 20%, and log values by 0.15 at each station: more than after most fits."""
     print("| Process | Warm chains | Own chains, other seeds |")
     rng = np.random.default_rng(0)

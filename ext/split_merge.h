@@ -6,8 +6,8 @@
    built station by station, as GX_PARTICLES weighted particles: at each, every function is normal
    given its earlier values, and either hits or is drawn below the ceiling. The present state is
    particle 0 of its case and survives all resampling, which makes this conditional sequential Monte
-   Carlo. Picking a case by its mean weight, and a particle by its own, then keeps the law. The first
-   function's scale is held; the second's is drawn with the particle. */
+   Carlo. Picking a case by its mean weight, and a particle by its own, then keeps the law. The
+   first function's scale is held; the second's is drawn with the particle. */
 #ifndef GX_SPLIT_MERGE_H
 #define GX_SPLIT_MERGE_H
 
@@ -23,7 +23,7 @@ typedef struct {
     /* The two picked stations, the others of the `shared` that are hit anew, and then the rest. */
     const int32_t *order;
     int shared;
-    /* Cholesky columns for order[1:], given order[0]; `reach` is the semivariogram from order[0]. */
+    /* Cholesky columns for order[1:] given order[0], and the semivariogram from order[0]. */
     const double *columns, *reach, *ceilings;
     double log_singleton, dof;
     /* The state, in and out. `second` and its scale count if `split`. */
@@ -148,7 +148,9 @@ GX_INLINE void gx_weigh(
 }
 
 /* Give every function its value at one more station, and its means at the later ones. */
-GX_INLINE void gx_extend(const gx_pair *pair, gx_particles *particles, int step, gx_random *random) {
+GX_INLINE void gx_extend(
+    const gx_pair *pair, gx_particles *particles, int step, gx_random *random
+) {
     const int station = pair->order[step];
     const double *column = pair->columns + (int64_t)(step - 1) * pair->stride;
     const double ceiling = pair->ceilings[station], root = column[station];

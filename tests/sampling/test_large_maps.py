@@ -68,7 +68,8 @@ def test_regions_agree_with_the_whole_network(network):
     assert error(law, whole, sites) < 1.3 * monte_carlo < 0.015
     assert np.log(law.quantile(sites, Q, 1) / whole.quantile(sites, Q, 1)).std() < 0.02
     assert "of the 70 conditions" in attrs["approximation"]
-    assert attrs["local_error"] == pytest.approx(monte_carlo, rel=0.5)
+    # It is measured at the borders, so it should err on the high side.
+    assert 0.8 < attrs["local_error"] / error(law, whole, sites) < 2
     exact, attrs = planned(whole, sites, exact=True)
     assert exact is whole and "region" not in attrs["approximation"]
 
