@@ -67,7 +67,8 @@ class Field:
 
     The estimates are `design @ coefficients + residuals`, and the coefficients have the
     covariance rootᵀ root. Sites are rows of x and y in km and an altitude, as are the gauges'
-    `sites`; their design is (sites, coefficients).
+    `sites`; their design is (sites, coefficients). The kriging variance is multiplied by
+    `inflation`, for the error of the covariance itself.
     """
 
     gauges: Gauges
@@ -78,6 +79,7 @@ class Field:
     coefficients: Floats
     root: Floats
     residuals: Floats
+    inflation: float = 1.0
     _solved: dict[int, "_Neighbourhood"] = field(default_factory=dict, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -105,7 +107,7 @@ class Field:
             known = np.einsum("sg,sg->s", whitened, whitened)
             return self.covariance.variance - known + np.einsum("sp,sp->s", rest, rest)
 
-        return np.maximum(self._blend(sites, local), 0)
+        return self.inflation * np.maximum(self._blend(sites, local), 0)
 
     def draw(self, sites: Floats, design: Floats, seed: int, count: int = 1) -> Floats:
         """Errors of the kriging mean, as (count, sites).
@@ -129,7 +131,7 @@ class Field:
                 weights[near] = near.whitener @ (near.whitener.T @ seen)
             return unconditional(placed, design[rows]) - _product(k, weights[near])
 
-        return self._blend(sites, local, (count,)).T
+        return np.sqrt(self.inflation) * self._blend(sites, local, (count,)).T
 
     def _blend(
         self,
@@ -164,6 +166,7 @@ class Field:
             "root": self.root.tolist(),
             "design": self.design.T.tolist(),
             "residuals": self.residuals.tolist(),
+            "inflation": self.inflation,
             "errors": self.errors.to_dict(),
         }
 
@@ -180,6 +183,7 @@ class Field:
             finite_array(data["coefficients"], (terms,)),
             finite_array(data["root"], (terms, terms)),
             finite_array(data["residuals"], (count,)),
+            check_number("inflation", data.get("inflation", 1.0), 0),
         )
 
 

@@ -2,6 +2,9 @@
 
 import cmath
 import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +24,7 @@ _RANGE_SHARE, _CLIMB_SHARE = 0.2, 0.22
 _PRIOR_SDS = np.array([1.25, 0.7, 0.7, 1.0])
 # In a large network, the gauges in a block, and the most blocks that estimate the covariance.
 _BLOCK, _MOST_BLOCKS = 250, 13
+_NUDGE, _MOST_INFLATION = 0.1, 2.0
 _DISTANCE_CLASSES = 24
 
 
@@ -74,22 +78,13 @@ class Restricted:
         deviance += 2 * np.log(np.diag(triangle)).sum()
         return _Solution(deviance, self.least_squares + coefficients, triangle)
 
-    def best(self, gauge_effect: bool = True, shaped: bool = False) -> Covariance:
-        """The posterior mode. The priors are weak, but keep a variance from being exactly 0.
+    def fit(self, gauge_effect: bool = True, shaped: bool = False) -> Field:
+        """The field at the posterior mode. The priors are weak, but keep a variance from being 0.
 
         A `shaped` covariance also depends on direction and on altitude.
         """
-        relief, every = float(self.altitude.std()), -(-len(self.blocks) // _MOST_BLOCKS)
-
-        def covariance(point: Floats) -> Covariance:
-            sd, gauge_sd = (self.unit * np.exp(point[:2])).tolist()
-            length = _RANGE_SHARE * self.gauges.width * math.exp(point[2])
-            if not shaped:
-                return Covariance(sd, length, gauge_sd * gauge_effect)
-            stretch = complex(point[3], point[4])
-            angle = math.degrees(cmath.phase(stretch)) / 2 % 180
-            climb = _CLIMB_SHARE * length / relief * math.exp(point[5]) if relief else 0.0
-            return Covariance(sd, length, gauge_sd, math.exp(abs(stretch)), angle, climb)
+        covariance = partial(self._covariance, gauge_effect=gauge_effect)
+        every = -(-len(self.blocks) // _MOST_BLOCKS)
 
         def objective(point: Floats) -> float:
             prior = 2 * (np.exp(point[:2]) - point[:2]).sum()
@@ -99,7 +94,23 @@ class Restricted:
         start = [-0.5, -1.2, 0.0, *[0.0] * 3 * shaped]
         options = {"ftol": 1e-9, "eps": 1e-6, "gtol": 1e-2, "maxiter": 60}
         bounds = [(-7, 4)] * len(start)
-        return covariance(optimize.minimize(objective, start, bounds=bounds, options=options).x)
+        mode = optimize.minimize(objective, start, bounds=bounds, options=options).x
+        field = self.field(covariance(mode))
+        if not self.gauges.exact:
+            return field
+        moves = _deviations(objective, mode)
+        others = [self.field(covariance(mode + _NUDGE * move)) for move in moves]
+        return replace(field, inflation=_inflation(field, others))
+
+    def _covariance(self, point: Floats, gauge_effect: bool) -> Covariance:
+        sd, gauge_sd = (self.unit * np.exp(point[:2])).tolist()
+        length = _RANGE_SHARE * self.gauges.width * math.exp(point[2])
+        if len(point) == 3:
+            return Covariance(sd, length, gauge_sd * gauge_effect)
+        stretch, relief = complex(point[3], point[4]), float(self.altitude.std())
+        angle = math.degrees(cmath.phase(stretch)) / 2 % 180
+        climb = _CLIMB_SHARE * length / relief * math.exp(point[5]) if relief > 1e-6 else 0.0
+        return Covariance(sd, length, gauge_sd * gauge_effect, math.exp(abs(stretch)), angle, climb)
 
     def field(self, covariance: Covariance) -> Field:
         """The field with this covariance."""
@@ -109,6 +120,30 @@ class Restricted:
         residuals = self.estimates - self.design @ coefficients
         known = self.gauges, self.altitude, self.errors, covariance
         return Field(*known, np.ascontiguousarray(self.design), coefficients, root, residuals)
+
+
+def _deviations(deviance: Callable[[Floats], float], mode: Floats) -> Floats:
+    """The principal axes of the posterior around its mode, one standard deviation long."""
+    steps = np.vstack([np.zeros(len(mode)), 1e-3 * np.eye(len(mode))])
+    values = np.zeros((len(steps),) * 2)
+    for i, j in zip(*np.triu_indices(len(steps)), strict=True):
+        values[i, j] = values[j, i] = deviance(mode + steps[i] + steps[j])
+    hessian = (values[1:, 1:] - values[1:, :1] - values[:1, 1:] + values[0, 0]) / 2e-6
+    precisions, axes = np.linalg.eigh(hessian)
+    return (axes / np.sqrt(np.maximum(precisions, _PRIOR_SDS.max() ** -2))).T
+
+
+def _inflation(field: Field, others: list[Field]) -> float:
+    """How much the kriging variance understates the error, as the covariance is estimated.
+
+    This is the correction of Prasad and Rao (1990), averaged over places between the gauges.
+    `others` are the fields a nudge along each axis of the covariance's posterior.
+    """
+    triangles = KDTree(field.gauges.sites).query(field.gauges.sites, 3)[1]
+    between = field.sites[triangles].mean(axis=1), field.design[triangles].mean(axis=1)
+    mean = field.mean(*between)
+    spread = sum(((other.mean(*between) - mean) / _NUDGE) ** 2 for other in others)
+    return min(1 + 2 * float(np.mean(spread) / field.variance(*between).mean()), _MOST_INFLATION)
 
 
 def error_correlation(gauges: Gauges, influence: Floats) -> ErrorCorrelation:

@@ -125,12 +125,12 @@ def _level_and_spread(
     variance = mix @ covariance @ mix / np.maximum(counts - 1.5, 0.5)
     errors = Errors(variance, error_correlation(gauges, np.tensordot(mix, influence, 1)))
     likelihood = Restricted(gauges, terms.altitude, own[1], errors, terms.designs["scale"])
-    scale = likelihood.field(likelihood.best())
+    scale = likelihood.fit()
     spread += scale.mean(scale.sites, scale.design) - own[1]
     variance = covariance[0, 0] * np.exp(2 * spread) / (counts - 0.5)
     errors = Errors(variance, error_correlation(gauges, influence[0]))
     likelihood = Restricted(gauges, terms.altitude, own[0], errors, terms.designs["loc"])
-    return {"loc": likelihood.field(likelihood.best(shaped=True)), "scale": scale}
+    return {"loc": likelihood.fit(shaped=True), "scale": scale}
 
 
 def _standard_errors(probabilities: Floats, shape: float) -> tuple[Floats, Floats]:
@@ -169,9 +169,10 @@ def _shape_field(
     correlation = error_correlation(gauges, (gumbel - 1.25) ** 2)
     errors = Errors(_SHAPE_VARIANCE / (counts - 2), correlation)
     likelihood = Restricted(gauges, terms.altitude, estimates, errors, np.empty((len(gauges), 0)))
-    best = likelihood.best(gauge_effect=False)
+    field = likelihood.fit(gauge_effect=False)
+    best = field.covariance
     gain = likelihood.solve(replace(best, sd=1e-9)).deviance - likelihood.solve(best).deviance
-    return likelihood.field(best) if gain > _SHAPE_EVIDENCE else None
+    return field if gain > _SHAPE_EVIDENCE else None
 
 
 def _covering(fields: dict[str, Field], terms: Terms, found: GaugeEstimates) -> dict[str, Field]:
