@@ -9,41 +9,42 @@
 #define GX_PANEL 64
 #define GX_GROUP 6
 
-GX_INLINE void gx_multiply_strip(
-    const float *panel, const float *noise, int64_t columns, float *out, int64_t stride, int sign,
-    const int vectors, const int lanes
-) {
-    float sums[GX_GROUP][4][16] = {{{0}}};
-    for (int64_t c = 0; c < columns; c++) {
-        GX_UNROLL for (int field = 0; field < GX_GROUP; field++) {
-            const float weight = noise[field * stride + c];
-            GX_UNROLL for (int v = 0; v < vectors; v++)
-                GX_SIMD for (int q = 0; q < lanes; q++)
-                    sums[field][v][q] += weight * panel[c * GX_PANEL + v * lanes + q];
-        }
+/* Compilers keep this many sums in registers only if they have a vector type. */
+#ifdef __GNUC__
+typedef float gx_wide __attribute__((vector_size(64), aligned(4), may_alias));
+typedef float gx_narrow __attribute__((vector_size(32), aligned(4), may_alias));
+#else
+typedef float gx_wide, gx_narrow;
+#endif
+
+#define GX_MULTIPLY_STRIPS(vector, width)                                                 \
+    for (int site = 0; site < GX_PANEL; site += width * sizeof(vector) / sizeof(float)) { \
+        vector sums[GX_GROUP][width] = {0};                                               \
+        for (int64_t c = 0; c < columns; c++) {                                           \
+            const vector *column = (const vector *)(panel + c * GX_PANEL + site);         \
+            GX_UNROLL for (int field = 0; field < GX_GROUP; field++)                      \
+                GX_UNROLL for (int v = 0; v < width; v++)                                 \
+                    sums[field][v] += noise[field * stride + c] * column[v];              \
+        }                                                                                 \
+        GX_UNROLL for (int field = 0; field < GX_GROUP; field++) {                        \
+            vector *row = (vector *)(out + field * stride + site);                        \
+            GX_UNROLL for (int v = 0; v < width; v++) {                                   \
+                if (sign) sums[field][v] = row[v] + (float)sign * sums[field][v];         \
+                row[v] = sums[field][v];                                                  \
+            }                                                                             \
+        }                                                                                 \
     }
-    GX_UNROLL for (int field = 0; field < GX_GROUP; field++) {
-        GX_UNROLL for (int v = 0; v < vectors; v++) {
-            float *row = out + field * stride + v * lanes;
-            if (sign) {
-                GX_SIMD for (int q = 0; q < lanes; q++) row[q] += sign * sums[field][v][q];
-            } else {
-                GX_SIMD for (int q = 0; q < lanes; q++) row[q] = sums[field][v][q];
-            }
-        }
-    }
-}
 
 /* The sum over c of noise[field][c] * panel[c][site], in strips as wide as the registers hold. It
-   replaces out[field][site], or is added to it with a `sign` of 1 or -1. Fields are `stride` apart. */
+   replaces out[field][site], or is added with a `sign` of 1 or -1. Fields are `stride` apart. */
 GX_DISPATCH static void gx_multiply(
     const float *panel, const float *noise, int64_t columns, float *out, int64_t stride, int sign
 ) {
-    if (GX_HAS_AVX512)
-        gx_multiply_strip(panel, noise, columns, out, stride, sign, 4, 16);
-    else
-        for (int site = 0; site < GX_PANEL; site += 16)
-            gx_multiply_strip(panel + site, noise, columns, out + site, stride, sign, 2, 8);
+    if (GX_HAS_AVX512) {
+        GX_MULTIPLY_STRIPS(gx_wide, 4)
+    } else {
+        GX_MULTIPLY_STRIPS(gx_narrow, 2)
+    }
 }
 
 /* Mix four values by the Hadamard matrix, whose square is 4. */
@@ -73,7 +74,7 @@ static inline void gx_unfold(
     for (int64_t i = 0; i < count; i++, images += 4) {
         float four[4] = {parts[i], parts[stride + i], parts[2 * stride + i], parts[3 * stride + i]};
         gx_mix(four);
-        GX_UNROLL for (int image = 0; image < 4; image++) field[images[image] - start] = four[image];
+        GX_UNROLL for (int m = 0; m < 4; m++) field[images[m] - start] = four[m];
     }
 }
 

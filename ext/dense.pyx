@@ -60,7 +60,9 @@ cdef class PackedFactor:
         """Continue the rows of `known` up to the site `stop`: from row `begun` of the factor up to
         `ended`, both at a panel's end. `seeds` has one for each group of fields and part."""
         cdef int64_t count = known.shape[0], start = known.shape[1], field, part
-        cdef int64_t rows = seeds.shape[0] * GX_GROUP, width = self.lead + ended + 3 * GX_STREAMS
+        cdef int64_t rows = seeds.shape[0] * GX_GROUP
+        # Normals come two vectors at a time; a third keeps rows out of each other's cache sets.
+        cdef int64_t width = self.lead + ended + 3 * GX_STREAMS
         cdef float[:, :, ::1] work = aligned_empty((self.parts + 1, rows, width))
         cdef float[:, ::1] noise = work[self.parts]
         cdef float[:, ::1] out = np.empty((count, stop - start), dtype=np.float32)

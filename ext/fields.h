@@ -13,10 +13,10 @@ GX_DISPATCH static void gx_draw_probes(
     float sums[4][GX_BLOCK] = {{0}};
     for (int c = 0; c < columns; c += 4) {
         GX_UNROLL for (int part = 0; part < 4; part++)
-            GX_SIMD for (int i = 0; i < GX_BLOCK; i++)
+            GX_VECTOR for (int i = 0; i < GX_BLOCK; i++)
                 sums[part][i] += noise[c + part] * block[(1 + c + part) * GX_BLOCK + i];
     }
-    GX_SIMD for (int i = 0; i < GX_BLOCK; i++)
+    GX_VECTOR for (int i = 0; i < GX_BLOCK; i++)
         shapes[i] = scale * ((sums[0][i] + sums[1][i]) + (sums[2][i] + sums[3][i])) - block[i];
 }
 
@@ -80,14 +80,17 @@ GX_DISPATCH static void gx_add_computed(
         float x = (float)(from[0] - sites[start]), weight = weights[j];
         float y = (float)(from[stride] - sites[stride + start]);
         float z = (float)(from[2 * stride] - sites[2 * stride + start]);
-        float least = INFINITY, most = 0;
-        GX_PRAGMA(omp simd reduction(min : least) reduction(max : most))
+        /* The bits of a square are in its order, and every compiler vectorises their extremes. */
+        uint32_t low = UINT32_MAX, high = 0;
+        GX_PRAGMA(omp simd reduction(min : low) reduction(max : high))
         for (int i = 0; i < count; i++) {
             float dx = near[0][i] - x, dy = near[1][i] - y, dz = near[2][i] - z;
             squared[i] = dx * dx + dy * dy + dz * dz;
-            least = squared[i] < least ? squared[i] : least;
-            most = squared[i] > most ? squared[i] : most;
+            const uint32_t bits = gx_bitsf(squared[i]);
+            low = bits < low ? bits : low;
+            high = bits > high ? bits : high;
         }
+        const float least = gx_float(low), most = gx_float(high);
         float middle = (most + least) / 2, half = (most - least) / 2 + 1e-3f * least;
         if (most < 4 * least && gx_fit_range(table, middle, half, powers)) {
             float inverse = 1 / half;

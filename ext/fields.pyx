@@ -11,10 +11,12 @@ import numpy as np
 
 from geoextremes._ext.memory import aligned_empty
 
-from libc.math cimport INFINITY, exp, fmax, log, pow
+from libc.math cimport INFINITY, fmax, log, pow
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from random_numbers cimport gx_chi, gx_fill_exponentials, gx_fill_normals, gx_normal, gx_random, gx_seed
+from random_numbers cimport (
+    gx_chi, gx_fill_exponentials, gx_fill_normals, gx_normal, gx_random, gx_seed,
+)
 from variogram cimport (
     GX_BLOCK, GX_FACTOR_WORK, GX_MOST_PROBES, count_probes, gx_diagonal, gx_local_factor, gx_packed,
     gx_reach, gx_table, gx_unwhiten, gx_whiten, read_table,
@@ -54,6 +56,7 @@ cdef class FieldLoop(Proposal):
     cdef Py_ssize_t means
     cdef const int64_t[::1] mean_starts, mean_sites
     cdef const double[::1] mean_weights, mean_noise, mean_factor, mean_offset, mean_ceilings
+    cdef object function_array
     cdef Function[::1] functions
     cdef float[:, ::1] beginnings
     cdef readonly int64_t row, waiting, proposed, completed, accepted
@@ -63,7 +66,8 @@ cdef class FieldLoop(Proposal):
         self.fields, self.centres = fields, site_order.centres
         self.distances = np.empty(self.centres.shape[0])
         self.shape = aligned_empty((self.size,))
-        self.functions = np.empty(site_order.generator.batch, FUNCTION)
+        self.function_array = np.empty(site_order.generator.batch, FUNCTION)
+        self.functions = self.function_array
 
     def keep_below(self, averages, const double[::1] ceilings):
         """Also reject each proposal that passes a ceiling at one of these `Averages`.
@@ -114,7 +118,7 @@ cdef class FieldLoop(Proposal):
     def take_waiting(self):
         """The accepted functions that lack their later sites, and W of each so far."""
         count, self.waiting = self.waiting, 0
-        return np.asarray(self.functions)[:count], np.asarray(self.beginnings)[:count]
+        return self.function_array[:count], np.asarray(self.beginnings)[:count]
 
     def raise_later(self, const Function[::1] functions, const float[:, :] later):
         """Raise the last sites of the fields, where these functions' W has the values `later`."""
@@ -218,6 +222,7 @@ cdef class FieldLoop(Proposal):
             count = min(GX_TILE, self.stop - start)
             self.add_drift(&self.shape[start], start, count, 1)
             start += count
-        gx_affine(&self.beginnings[self.waiting, 0], &self.shape[0], 1, 1 / self.scale, 0, self.stop)
+        cdef float *beginning = &self.beginnings[self.waiting, 0]
+        gx_affine(beginning, &self.shape[0], 1, 1 / self.scale, 0, self.stop)
         self.functions[self.waiting] = Function(self.row, self.site, self.level, self.scale)
         self.waiting += 1

@@ -17,18 +17,18 @@ GX_DISPATCH static void gx_propagate(
         const float *weight = weights + offsets[site];
         const int64_t width = offsets[site + 1] - offsets[site];
         float *own = lanes + site * GX_LANES, sums[4][GX_LANES];
-        GX_SIMD for (int lane = 0; lane < GX_LANES; lane++) {
+        GX_VECTOR for (int lane = 0; lane < GX_LANES; lane++) {
             sums[0][lane] = spread[site] * own[lane];
             sums[1][lane] = sums[2][lane] = sums[3][lane] = 0;
         }
         for (int j = 0; j < width; j += 4) {
             GX_UNROLL for (int part = 0; part < 4; part++) {
                 const float *parent = lanes + (int64_t)from[j + part] * GX_LANES;
-                GX_SIMD for (int lane = 0; lane < GX_LANES; lane++)
+                GX_VECTOR for (int lane = 0; lane < GX_LANES; lane++)
                     sums[part][lane] += weight[j + part] * parent[lane];
             }
         }
-        GX_SIMD for (int lane = 0; lane < GX_LANES; lane++)
+        GX_VECTOR for (int lane = 0; lane < GX_LANES; lane++)
             own[lane] = (sums[0][lane] + sums[1][lane]) + (sums[2][lane] + sums[3][lane]);
     }
 }
@@ -48,12 +48,13 @@ GX_DISPATCH static void gx_contrast_variances(
             felt |= own[lane] != 0;
         }
         if (!felt) continue;
-        GX_SIMD for (int lane = 0; lane < GX_LANES; lane++)
+        GX_VECTOR for (int lane = 0; lane < GX_LANES; lane++)
             variances[lane] += (double)(own[lane] * spread[site]) * (own[lane] * spread[site]);
         for (int64_t j = offsets[site]; j < offsets[site + 1]; j++) {
             float *parent = lanes + (int64_t)parents[j] * GX_LANES;
             const float weight = weights[j];
-            GX_SIMD for (int lane = 0; lane < GX_LANES; lane++) parent[lane] += weight * own[lane];
+            GX_VECTOR for (int lane = 0; lane < GX_LANES; lane++)
+                parent[lane] += weight * own[lane];
         }
     }
 }

@@ -36,7 +36,7 @@ GX_INLINE void gx_local_covariance(
     }
     for (int row = 1; row <= width; row += GX_BLOCK) {
         for (int c = 0; c < row + GX_BLOCK; c++, out += GX_BLOCK) {
-            GX_SIMD for (int i = 0; i < GX_BLOCK; i++) {
+            GX_VECTOR for (int i = 0; i < GX_BLOCK; i++) {
                 double dx = near[0][row + i] - near[0][c], dy = near[1][row + i] - near[1][c];
                 double dz = near[2][row + i] - near[2][c];
                 out[i] = dx * dx + dy * dy + dz * dz;
@@ -49,7 +49,7 @@ GX_INLINE void gx_local_covariance(
         for (int c = 0; c < row + GX_BLOCK; c++) {
             const double own = work[gx_packed(c) + (c & 7)], kept = table->student ? 1 - own : 1;
             out += GX_BLOCK;
-            GX_SIMD for (int i = 0; i < GX_BLOCK; i++) out[i] = own + kept * reach[i] - out[i];
+            GX_VECTOR for (int i = 0; i < GX_BLOCK; i++) out[i] = own + kept * reach[i] - out[i];
         }
     }
 }
@@ -62,7 +62,7 @@ GX_INLINE void gx_factorise_square(double *work, int row, int column, double *in
     memcpy(left, rows + column * GX_BLOCK, sizeof left);
     for (int c = 0; c < column * GX_BLOCK; c += GX_BLOCK) {
         GX_UNROLL for (int j = 0; j < GX_BLOCK; j++)
-            GX_SIMD for (int i = 0; i < GX_BLOCK; i++) left[j][i] -= pivots[c + j] * rows[c + i];
+            GX_VECTOR for (int i = 0; i < GX_BLOCK; i++) left[j][i] -= pivots[c + j] * rows[c + i];
     }
     GX_UNROLL for (int j = 0; j < GX_BLOCK; j++) {
         const int at = (column + j) * GX_BLOCK, above = row == column ? j : 0;
@@ -71,11 +71,11 @@ GX_INLINE void gx_factorise_square(double *work, int row, int column, double *in
             inverses[j] = left[j][j] > least ? 1 / sqrt(left[j][j]) : 0;
         }
         const double inverse = inverses[j];
-        GX_SIMD for (int64_t i = 0; i < GX_BLOCK; i++)
+        GX_VECTOR for (int64_t i = 0; i < GX_BLOCK; i++)
             rows[at + i] = i < above ? 0 : left[j][i] * inverse;
         GX_UNROLL for (int later = j + 1; later < GX_BLOCK; later++) {
             const double pivot = pivots[at + later];
-            GX_SIMD for (int i = 0; i < GX_BLOCK; i++) left[later][i] -= pivot * rows[at + i];
+            GX_VECTOR for (int i = 0; i < GX_BLOCK; i++) left[later][i] -= pivot * rows[at + i];
         }
     }
 }
@@ -87,7 +87,7 @@ GX_DISPATCH static void gx_local_factor(
     const int32_t *probes, int count, double *work, float *packed
 ) {
     const int width = (count + GX_BLOCK - 1) & -GX_BLOCK;
-    double inverses[GX_BLOCK];
+    double inverses[GX_BLOCK] = {0};
     gx_local_covariance(table, sites, stride, site, probes, count, width, work);
     for (int column = 0; column < width; column += GX_BLOCK)
         for (int row = column; row < width; row += GX_BLOCK)
@@ -102,12 +102,12 @@ GX_DISPATCH static void gx_whiten(const float *packed, int count, double *vector
         const float *block = gx_column(packed, row, 0);
         double even[GX_BLOCK] = {0}, odd[GX_BLOCK] = {0}, left[GX_BLOCK];
         for (int c = 0; c < row; c += 2, block += 2 * GX_BLOCK) {
-            GX_SIMD for (int i = 0; i < GX_BLOCK; i++) {
+            GX_VECTOR for (int i = 0; i < GX_BLOCK; i++) {
                 even[i] += vector[c] * block[i];
                 odd[i] += vector[c + 1] * block[GX_BLOCK + i];
             }
         }
-        GX_SIMD for (int i = 0; i < GX_BLOCK; i++) left[i] = vector[row + i] - (even[i] + odd[i]);
+        GX_VECTOR for (int i = 0; i < GX_BLOCK; i++) left[i] = vector[row + i] - (even[i] + odd[i]);
         GX_UNROLL for (int j = 0; j < GX_BLOCK; j++) {
             const float *column = block + j * GX_BLOCK;
             vector[row + j] = left[j] * (column[j] > 0 ? 1. / column[j] : 0);
@@ -125,7 +125,8 @@ GX_DISPATCH static void gx_unwhiten(const float *packed, int count, double *vect
             double terms[GX_BLOCK] = {0};
             for (int later = row + GX_BLOCK; later < count; later += GX_BLOCK) {
                 const float *column = gx_column(packed, later, row + j);
-                GX_SIMD for (int i = 0; i < GX_BLOCK; i++) terms[i] += column[i] * vector[later + i];
+                GX_VECTOR for (int i = 0; i < GX_BLOCK; i++)
+                    terms[i] += column[i] * vector[later + i];
             }
             left[j] = vector[row + j] - ((terms[0] + terms[1]) + (terms[2] + terms[3]))
                 - ((terms[4] + terms[5]) + (terms[6] + terms[7]));
@@ -134,7 +135,7 @@ GX_DISPATCH static void gx_unwhiten(const float *packed, int count, double *vect
         GX_UNROLL for (int j = GX_BLOCK - 1; j >= 0; j--) {
             const float diagonal = block[j * GX_BLOCK + j];
             vector[row + j] = left[j] * (diagonal > 0 ? 1. / diagonal : 0);
-            GX_UNROLL for (int c = 0; c < j; c++) left[c] -= vector[row + j] * block[c * GX_BLOCK + j];
+            for (int c = 0; c < j; c++) left[c] -= vector[row + j] * block[c * GX_BLOCK + j];
         }
     }
 }

@@ -7,17 +7,22 @@
 #include <string.h>
 
 /* One copy of a function for each instruction set; the loader picks. It needs glibc's ifunc. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
-#define GX_DISPATCH __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
-#elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 6
-#define GX_DISPATCH __attribute__((target_clones("avx512f", "avx2", "default")))
-#else
-#define GX_DISPATCH
+#if !defined(__x86_64__) || !defined(__GLIBC__) || !defined(__GNUC__)
+#elif defined(__clang__)
+#if __clang_major__ >= 14
+#define GX_CLONES "avx512f", "avx2", "default"
+#endif
+#elif __GNUC__ >= 12
+#define GX_CLONES "arch=x86-64-v4", "arch=x86-64-v3", "default"
+#elif __GNUC__ >= 6
+#define GX_CLONES "avx512f", "avx2", "default"
 #endif
 
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 6
+#ifdef GX_CLONES
+#define GX_DISPATCH __attribute__((target_clones(GX_CLONES)))
 #define GX_HAS_AVX512 __builtin_cpu_supports("avx512f")
 #else
+#define GX_DISPATCH
 #define GX_HAS_AVX512 0
 #endif
 
@@ -33,7 +38,15 @@
 /* These let the next loop's iterations, and the terms of its reduction, be reordered. */
 #define GX_SIMD GX_PRAGMA(omp simd)
 #define GX_SIMD_REDUCE(...) GX_PRAGMA(omp simd reduction(__VA_ARGS__))
+/* GX_UNROLL and GX_VECTOR are for loops of a fixed length; the second for one that is a vector or
+   two long, whose values should stay in registers. Clang needs the length to be known first. */
+#ifdef __clang__
+#define GX_UNROLL GX_PRAGMA(clang loop unroll(full))
+#define GX_VECTOR GX_UNROLL
+#else
 #define GX_UNROLL GX_PRAGMA(GCC unroll 32)
+#define GX_VECTOR GX_SIMD
+#endif
 
 GX_INLINE uint64_t gx_bits(double x) { uint64_t b; memcpy(&b, &x, 8); return b; }
 GX_INLINE double gx_double(uint64_t b) { double x; memcpy(&x, &b, 8); return x; }

@@ -29,14 +29,15 @@ GX_INLINE void gx_look_up(const gx_table *table, double *values, int count) {
         const int chunk = count < GX_CHUNK ? count : GX_CHUNK;
         GX_SIMD for (int i = 0; i < chunk; i++) {
             const int64_t key = gx_bits(values[i]) & INT64_MAX;
-            const uint64_t offset = (key < first) | (key > last) ? 0 : key - first;
+            const uint64_t offset = key < first || key > last ? 0 : key - first;
             const double within = gx_double(offset << (12 + bits) >> 12 | 0x3ff0000000000000) - 1;
             at[i] = 4 * (offset >> (52 - bits));
             x[i] = key > last ? NAN : within;
         }
         for (int i = 0; i < chunk; i++) memcpy(pieces + 4 * i, table->cubics + at[i], 32);
         GX_SIMD for (int i = 0; i < chunk; i++) {
-            const double *c = pieces + 4 * i, g = c[0] + x[i] * (c[1] + x[i] * (c[2] + x[i] * c[3]));
+            const double *c = pieces + 4 * i;
+            const double g = c[0] + x[i] * (c[1] + x[i] * (c[2] + x[i] * c[3]));
             values[i] = values[i] == 0 ? 0 : g;
         }
     }
@@ -55,12 +56,13 @@ GX_INLINE void gx_add_looked_up(
         const int chunk = count < GX_CHUNK ? count : GX_CHUNK;
         GX_SIMD for (int i = 0; i < chunk; i++) {
             const int32_t key = gx_bitsf(squared[i]) & INT32_MAX;
-            const uint32_t offset = (key < first) | (key > last) ? 0 : key - first;
+            const uint32_t offset = key < first || key > last ? 0 : key - first;
             const float within = gx_float(offset << (9 + bits) >> 9 | 0x3f800000) - 1;
             at[i] = offset >> (23 - bits);
             x[i] = key > last ? NAN : within;
         }
-        GX_PRAGMA(GCC unroll 8) for (int i = 0; i < chunk; i++) memcpy(ends + 2 * i, lines + at[i], 8);
+        GX_PRAGMA(GCC unroll 8)
+        for (int i = 0; i < chunk; i++) memcpy(ends + 2 * i, lines + at[i], 8);
         GX_SIMD for (int i = 0; i < chunk; i++) {
             const float g = ends[2 * i] + x[i] * (ends[2 * i + 1] - ends[2 * i]);
             out[i] += squared[i] == 0 ? 0 : weight * g;
