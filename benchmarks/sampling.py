@@ -1,17 +1,19 @@
 """Conditional fields and partitions, beside SpatialExtremes where it is installed."""
 
+import argparse
 import time
+from collections.abc import Iterable
 
 import numpy as np
-from cases import TABLE_1, TABLE_2, event, grid, name_of
-from harness import HEADER, duration, has_r, in_r, isolated, row, run_r, timed
+from cases import SIDE, TABLE_1, TABLE_2, event, grid, name_of
+from harness import HEADER, duration, has_r, in_r, isolated, row, run_r, timed, unit
 
 import geoextremes as gx
 from geoextremes._runtime import resolve_threads
 from geoextremes.sampling.chains import effective_size
 from geoextremes.sampling.partitions import draw_functions, draw_partitions
 
-PEER_LIMIT = 60
+PEER_LIMIT, PEER_FURTHER = 300, 10
 
 
 def ensemble(process: gx.BrownResnick, k: int, n: int, side: int, threads: int) -> dict:
@@ -33,12 +35,11 @@ def breakdown(process: gx.BrownResnick, k: int, n: int) -> str:
     at_stations = timed(lambda: draw_functions(stations, n, 1, 1))
     sampler, second = process.field_sampler(grid(50), n, given, 1, 1), 0.0
 
-    def timed_start(*arguments: object) -> np.ndarray:
+    def timed_start(*arguments: object) -> None:
         nonlocal second
         start = time.perf_counter()
-        fields = extend(*arguments)
+        extend(*arguments)
         second += time.perf_counter() - start
-        return fields
 
     extend, sampler._start = sampler._start, timed_start
     drawing = timed(lambda: sampler.draw(0, n, 1))
@@ -61,27 +62,77 @@ def table_two() -> None:
             )
 
 
-def beside_spatial_extremes() -> None:
+def small_grid() -> None:
+    process = TABLE_2["brown"]
+    given = event(process, 50)
+    seconds = timed(lambda: process.simulate(grid(50), 1000, given, seed=1), 3)
+    row(
+        f"1,000 conditional fields, 50×50, {name_of(process)}, k = 50, median of three runs",
+        duration(seconds),
+        f"U: {duration(unit())}",
+        f"{seconds / unit():.1f} U",
+    )
+
+
+def disc_of_fields(side: int, n: int) -> float:
+    """Seconds for n fields on the disc inside a grid, set-up included."""
+    process, sites = TABLE_2["brown"], grid(side)
+    sites = sites[np.linalg.norm(sites - SIDE / 2, axis=1) <= SIDE / 2]
+    given = event(process, 50)
+    return timed(lambda: process.simulate(sites, n, given, seed=1))
+
+
+def large_grid(side: int = 512) -> None:
+    first, _ = isolated(disc_of_fields, side, 1)
+    ten, peak = isolated(disc_of_fields, side, 10)
+    row(
+        f"10 conditional fields, masked {side}×{side}, {name_of(TABLE_2['brown'])}, k = 50",
+        f"{duration(ten / 10)} a field, {peak:.2f} GB; one alone: {duration(first)}",
+        f"U: {duration(unit())}",
+        f"{ten / 10 / unit():.1f} U a field",
+    )
+
+
+def peer_seconds(model: str, side: int, k: int, n: int) -> float:
+    process = TABLE_2[model]
+    stations, values = event(process, k)
+    nugget = "nugget = 0, " if model == "powexp" else ""
+    call = (
+        f"condrmaxstab({n}, {in_r(grid(side))}, {in_r(stations)}, {in_r(values)}, "
+        f"'{model}', {nugget}range = {process.range}, smooth = {process.smooth})"
+    ).replace(",", ",\n")
+    seconds = run_r(
+        f"""library(SpatialExtremes); set.seed(1)
+        seconds <- system.time(drawn <- {call})[["elapsed"]]
+        stopifnot(length(drawn$sim) >= {n * side**2}, median(drawn$sim) > 0)
+        cat("\\n", seconds)""",
+        PEER_LIMIT,
+    )
+    if seconds is None:
+        raise TimeoutError(f"SpatialExtremes did not finish {n} fields; try a smaller grid.")
+    return seconds[0]
+
+
+def our_seconds(model: str, side: int, k: int, n: int) -> float:
+    return ensemble(TABLE_2[model], k, n, side, 1)["total"]
+
+
+def beside_spatial_extremes(side: int = 20, k: int = 10) -> None:
+    """Both run to the end in a new process, on one thread: for one field, and then for more."""
+    if not has_r("SpatialExtremes"):
+        return
     for model, process in TABLE_2.items():
-        for k in (10, 25):
-            ours = ensemble(process, k, 1000, 50, 1)["total"] / 1000
-            stations, values = event(process, k)
-            nugget = "nugget = 0, " if model == "powexp" else ""
-            call = (
-                f"condrmaxstab(FIELDS, {in_r(grid(50))}, {in_r(stations)}, {in_r(values)}, "
-                f"'{model}', {nugget}range = {process.range}, smooth = {process.smooth})"
-            ).replace(",", ",\n")
-            # It cannot finish 1,000 fields; a few spread its set-up a little.
-            fields = 2 if k == 25 or model == "brown" else 5
-            code = f"library(SpatialExtremes)\nset.seed(1)\ncat('\\n', system.time({call})[[3]])"
-            seconds = run_r(code.replace("FIELDS", str(fields)), PEER_LIMIT)
-            theirs, bound = (seconds[0] / fields, "") if seconds else (PEER_LIMIT / fields, "over ")
-            row(
-                f"Conditional field, 50×50, {name_of(process)}, k = {k}, one thread",
-                duration(ours),
-                f"SpatialExtremes, {fields} fields: {bound}{duration(theirs)} a field",
-                f"{bound}{theirs / ours:,.0f}×",
-            )
+        first, many = (isolated(our_seconds, model, side, k, n)[0] for n in (1, 1001))
+        further = (many - first) / 1000
+        their_first, their_many = (peer_seconds(model, side, k, n) for n in (1, 1 + PEER_FURTHER))
+        their_further = (their_many - their_first) / PEER_FURTHER
+        job = f"{side}×{side}, {name_of(process)}, k = {k}, one thread"
+        for name, ours, theirs in (
+            ("The first conditional field", first, their_first),
+            ("Each further one", further, their_further),
+        ):
+            beside = f"SpatialExtremes: {duration(theirs)}"
+            row(f"{name}, {job}", duration(ours), beside, f"{theirs / ours:,.0f}×")
 
 
 def partition_rates() -> None:
@@ -110,14 +161,29 @@ def many_stations() -> None:
         )
 
 
-def main() -> None:
-    table_two()
-    if has_r("SpatialExtremes"):
-        beside_spatial_extremes()
-    partition_rates()
-    many_stations()
+JOBS = {
+    job.__name__: job
+    for job in (
+        small_grid,
+        large_grid,
+        beside_spatial_extremes,
+        table_two,
+        partition_rates,
+        many_stations,
+    )
+}
+
+
+def main(names: Iterable[str] = JOBS) -> None:
+    for name in names:
+        JOBS[name]()
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"any of {', '.join(JOBS)}")
+    chosen = parser.parse_args().jobs or list(JOBS)
+    if not set(chosen) <= set(JOBS):
+        parser.error(f"the jobs are {', '.join(JOBS)}")
     print(HEADER)
-    main()
+    main(chosen)
