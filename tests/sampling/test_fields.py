@@ -219,6 +219,12 @@ def test_a_larger_ensemble_begins_with_the_same_fields(k):
         assert np.array_equal(process.simulate(sites, n, given, seed=7), larger[:n])
 
 
+def test_a_larger_smith_ensemble_begins_with_the_same_fields():
+    process, given = gx.Smith(4.0), ([0.0, 1.5, 4.0], [1.0, 1.4, 0.8])
+    few, many = (process.simulate([0.7, 3.0], n, given, seed=1) for n in (3, 450))
+    assert np.array_equal(few, many[:3])
+
+
 @pytest.mark.parametrize("far", [1e14, 1e30, 1e200])
 def test_a_site_beyond_the_table_is_refused(far):
     process, given = gx.BrownResnick(1, 1), ([0.0, 1.0], [50.0, 80.0])

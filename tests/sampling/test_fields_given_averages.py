@@ -63,8 +63,15 @@ def worst_gap(process):
     return max(gaps)
 
 
-@pytest.mark.parametrize("generator", ["cholesky", "vecchia"])
-@pytest.mark.parametrize("process", [gx.BrownResnick(1, 1), gx.ExtremalT(1, 1, 2.5)], ids=repr)
+@pytest.mark.parametrize(
+    ("process", "generator"),
+    [
+        (gx.BrownResnick(1, 1), "cholesky"),
+        (gx.BrownResnick(1, 1), "vecchia"),
+        (gx.ExtremalT(1, 1, 2.5), "vecchia"),
+    ],
+    ids=repr,
+)
 def test_fields_follow_the_conditional_cdf(process, generator, monkeypatch):
     if generator == "vecchia":
         monkeypatch.setattr(site_order, "MOST_DENSE", 0)

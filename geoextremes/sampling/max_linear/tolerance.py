@@ -11,11 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from geoextremes._checks import check_memory
-from geoextremes._errors import ConvergenceWarning, SiteError, warn
+from geoextremes._errors import SiteError
 from geoextremes._ext.cover import CoverChain
 from geoextremes._runtime import parallel_map, stop_if_interrupted, stream
 from geoextremes._types import Attrs, Floats, Ints
-from geoextremes.sampling.chains import effective_size, rhat
+from geoextremes.sampling.chains import effective_size, rhat, warn_of_poor_mixing
 from geoextremes.sampling.max_linear.factors import FrechetLaw, Loadings
 from geoextremes.sampling.max_linear.hitting import check_reached
 
@@ -120,13 +120,12 @@ class ToleranceHits:
         covers, self.trace = _run_chains(segments, tolerance, n, seed, threads)
         counts = np.array([len(cover) for cover in covers])
         self.width = int(counts.max())
-        rng = stream(seed, "points")
-        picks = segments.draw(np.concatenate(covers), rng)
+        picks = segments.draw(np.concatenate(covers), stream(seed, "points"))
         self.reached, self.used = segments.reached(picks), np.arange(self.width) < counts[:, None]
         # Draws with fewer points are padded with zeros.
         self.factors, self.values = np.zeros(self.used.shape, np.int64), np.zeros(self.used.shape)
         self.factors[self.used] = segments.factors[picks]
-        tails = rng.uniform(segments.low[picks], segments.high[picks])
+        tails = stream(seed, "heights").uniform(segments.low[picks], segments.high[picks])
         self.values[self.used] = law.inverse_tail(tails)
         self.attrs: Attrs = {
             "method": "max-linear sampling within a tolerance, by Markov chains",
@@ -173,22 +172,26 @@ def _run_chains(
     ]
     # A block splits only while two points overlap, which is about as rare as the tolerance.
     steps = math.ceil((len(starts[0]) + segments.mass.sum()) * min(2 / tolerance, 100))
-    length = max(LEAST_DRAWS, math.ceil(n / CHAINS))
-    for _ in range(ROUNDS):
-        _advance(chains, steps, BURN_IN, threads)
-        covers = _advance(chains, steps, length, threads)
-        trace = np.array([len(cover) for cover in covers], dtype=float).reshape(-1, CHAINS).T
+    # The thinning is chosen on the first draws, so that a larger ensemble begins with the same.
+    for attempt in range(ROUNDS):
+        thinning = steps * 4**attempt
+        _advance(chains, thinning, BURN_IN, threads)
+        covers = _advance(chains, thinning, LEAST_DRAWS, threads)
+        trace = _sizes(covers)
         if rhat(trace) < 1.05 and effective_size(trace) > 0.4 * trace.size:
             break
-        steps *= 4
-    else:
-        warn(
-            f"The chains over the hitting factors mixed poorly (R-hat {rhat(trace):.2f}, "
-            f"{effective_size(trace):.0f} effective draws of {trace.size}). They mix faster with "
-            "a larger `tolerance`, which a DiscreteSmith lets you set.",
-            ConvergenceWarning,
-        )
+    covers += _advance(chains, thinning, math.ceil(n / CHAINS) - LEAST_DRAWS, threads)
+    trace = _sizes(covers)
+    remedy = "They mix faster with a larger `tolerance`, which a DiscreteSmith lets you set."
+    warn_of_poor_mixing(
+        "chains over the hitting factors", rhat(trace), effective_size(trace), trace.size, remedy
+    )
     return covers[:n], trace
+
+
+def _sizes(covers: list[Ints]) -> Floats:
+    """The numbers of points, one row a chain."""
+    return np.array([len(cover) for cover in covers], dtype=float).reshape(-1, CHAINS).T
 
 
 def _advance(chains: list[CoverChain], steps: int, draws: int, threads: int) -> list[Ints]:
