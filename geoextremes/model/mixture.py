@@ -46,7 +46,8 @@ class _Unheld:
         unasked = np.isnan(levels)
         wanted = ~unasked.all(axis=0)
         filled = np.where(unasked, 1, levels)[:, wanted]
-        chances[:, wanted] = self.law.exceedance(self.sites[wanted], filled, self.threads)
+        if wanted.any():
+            chances[:, wanted] = self.law.exceedance(self.sites[wanted], filled, self.threads)
         return np.where(unasked, np.nan, chances)
 
 

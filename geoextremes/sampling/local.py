@@ -61,7 +61,7 @@ class RegionalFormulas:
 
     def survey(self, sites: Floats, threads: int) -> None:
         """Solve the regions of these sites, as far as they can be kept, and set `attrs`."""
-        touched = [region for region, _, _ in self.shares(sites)] or [0]
+        touched = [region for region, _, _ in self.shares(sites)] if len(sites) else [0]
         solved = parallel_map(self._solve, touched[:8], threads)
         room = min(self._room(formulas) for formulas in solved)
         solved += parallel_map(self._solve, touched[8:room], threads)
@@ -74,7 +74,7 @@ class RegionalFormulas:
             "regions": len(touched),
             "approximation": f"{each[0]['approximation']}; each region is conditioned on about "
             f"{NEAR} of the {len(self.regions.sites):,} conditions, those around it",
-            **self._disagreement(sites),
+            **(self._disagreement(sites) if len(sites) else {}),
         }
         warn_of_partitions(self.attrs)
 

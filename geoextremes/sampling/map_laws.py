@@ -34,7 +34,7 @@ def map_laws(
     if plan.exact:
         for formula in formulas:
             solve_together([formula], threads, warn=True)
-        return laws, dict(laws[0].attrs)
+        return laws, _in_all(laws[0].attrs, len(laws))
     ready: Sequence[PointwiseFormula | LocalLaw] = formulas
     if len(formulas[0].stations) > MOST_CONDITIONED_WHOLE:
         regional = RegionalFormulas(formulas)
@@ -43,7 +43,13 @@ def map_laws(
     else:
         solve_together(formulas, threads, warn=True)
     if len(ready) > 1 or plan.q is None or plan.spacing is None:
-        return ready, dict(ready[0].attrs)
+        return ready, _in_all(ready[0].attrs, len(ready))
     mesh = Mesh(ready[0], formulas[0], plan.spacing)
     mesh.check(plan.sample, plan.q, threads)
     return [mesh], dict(mesh.attrs)
+
+
+def _in_all(attrs: Attrs, sets: int) -> Attrs:
+    """The attrs of one set of parameters, with the draws of them all."""
+    counts = [name for name in ("draws", "effective_size") if name in attrs]
+    return attrs | {name: attrs[name] * sets for name in counts}

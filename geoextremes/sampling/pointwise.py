@@ -24,7 +24,7 @@ from geoextremes.sampling.stations import ExtremalFunctions, Stations
 
 # The draws come in multiples of this, for the lanes and for the rough search on an eighth of them.
 DRAW_UNIT = 8 * LANES
-PIXELS_A_TASK = 512
+PIXELS_A_TASK = 128
 # By default a slow chain gives no fewer draws than this.
 LEAST_DRAWS = 2 * DRAW_UNIT
 

@@ -103,6 +103,12 @@ def test_only_touched_regions_are_solved_and_answers_do_not_depend_on_that(netwo
     assert np.array_equal(law.at(sites).quantile(Q), law.quantile(sites, Q, 2))
 
 
+def test_a_survey_may_miss_every_site(network):
+    whole, _, sites, law, _ = network
+    unprepared, _ = planned(whole, sites[:0])
+    assert np.array_equal(unprepared.quantile(sites[:1], Q, 1), law.quantile(sites[:1], Q, 1))
+
+
 def test_a_region_names_a_bad_station_by_its_place_in_the_network():
     sites = np.random.default_rng(0).random((300, 2)) * (900, 60)
     sites[299] = sites[7] + 1e-7
