@@ -7,16 +7,21 @@ models see 30 of the gauges, in several random draws.
 
 import sys
 import warnings
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import optimize
 
 import geoextremes as gx
 from geoextremes.geo.crs import locate, metric_crs
+from geoextremes.model.model import components_of, model_from
 
-GAUGES, DRAWS, YEARS = 30, 5, 4000
+GAUGES, DRAWS = 30, 5
+PROBABILITIES = (np.arange(200) + 0.5) / 200
 # A year counts at a gauge with this share of the days, and for an area with this many gauges.
 COMPLETE, FEWEST_GAUGES = 0.9, 5
 
@@ -46,9 +51,31 @@ def parts_of(places: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(places[rows].assign(catchment=name) for name, rows in chosen.items())
 
 
-def model_reduction(fit: gx.Fit, points: pd.DataFrame) -> pd.Series:
-    peaks = fit.model.simulate(gx.Catchments(points), YEARS, seed=1).mean("realization")
-    maxima = fit.model.quantile(points, (np.arange(200) + 0.5) / 200).mean("quantile")
+def by_least_squares(fit: gx.Fit, daily: pd.DataFrame, places: pd.DataFrame) -> gx.Model:
+    """The same margins, with a process that comes nearest to θ = 2 − χ on the same days."""
+    share = 3 / daily.groupby(daily.index.year).size().median()
+    extreme, known = (daily >= daily.quantile(1 - share)).to_numpy(float), daily.notna().to_numpy()
+    either = extreme.T @ known + known.T @ extreme
+    pairs = np.nonzero(np.triu(either, 1))
+    theta = 2 - 2 * (extreme.T @ extreme)[pairs] / either[pairs]
+    km = locate(places, fit.model.crs).set_index("station").loc[daily.columns, ["x", "y"]].values
+    distances = np.linalg.norm(km[pairs[0]] - km[pairs[1]], axis=1)
+
+    def process(values: np.ndarray) -> gx.BrownResnick:
+        return gx.BrownResnick(values[0], values[1], nugget=values[2])
+
+    found = optimize.least_squares(
+        lambda values: process(values).extremal_coefficient(distances) - theta,
+        [30, 1, 0.1],
+        bounds=([0.01, 0.05, 0], [1e4, 2, 100]),
+    )
+    return model_from(replace(components_of(fit.model), process=process(found.x)))
+
+
+def model_reduction(model: gx.Model, points: pd.DataFrame) -> pd.Series:
+    periods = 1 / PROBABILITIES
+    peaks = model.return_level(gx.Catchments(points), periods).mean("period")
+    maxima = model.return_level(points, periods).mean("period")
     return peaks.to_series() / pd.Series(maxima.values).groupby(points.catchment.values).mean()
 
 
@@ -68,18 +95,25 @@ def study(folder: Path, name: str) -> pd.DataFrame:
         }
     ).T
     table["textbook"] = textbook(table.area)
-    found: dict[str, list[pd.Series]] = {"series": [], "maxima": []}
+    found: dict[str, list[pd.Series]] = defaultdict(list)
     long_enough = daily.columns[daily.groupby(daily.index.year).max().count() >= 10]
     for draw in range(DRAWS):
         own = daily[np.random.default_rng(draw).choice(long_enough, GAUGES, replace=False)]
         maxima = own.groupby(own.index.year.rename("year")).max().reset_index()
         maxima = maxima.melt("year", var_name="station").dropna().merge(places)
         maxima.attrs["units"] = "mm"
-        for method, series in (("series", own), ("maxima", None)):
-            fit = gx.fit(maxima, margins="spatial", nugget=True, series=series)
-            found[method].append(model_reduction(fit, points) / table.truth)
+        fit = gx.fit(maxima, margins="spatial", nugget=True, series=own)
+        models = {
+            "series": fit.model,
+            "least squares": by_least_squares(fit, own, places),
+            "series, defaults": gx.fit(maxima, series=own).model,
+            "maxima": gx.fit(maxima, margins="spatial", nugget=True).model,
+            "maxima, ranks": gx.fit(maxima, margins="ranks", nugget=True).model,
+        }
+        for method, model in models.items():
+            found[method].append(model_reduction(model, points) / table.truth)
     for method, ratios in found.items():
-        table[[f"{method}, least", f"{method}, most"]] = pd.DataFrame(ratios).agg(["min", "max"]).T
+        table[method] = pd.DataFrame(ratios).apply(lambda own: f"{own.min():.2f}–{own.max():.2f}")
     return table
 
 

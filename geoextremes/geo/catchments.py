@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,16 @@ from shapely.geometry import shape
 
 from geoextremes._checks import check_choice
 from geoextremes._errors import InputError, did_you_mean, listing
-from geoextremes.geo.catchment_points import WeightedPoints, of_table, on_grid, on_lattice
+from geoextremes.geo.catchment_points import (
+    MOST_POINTS,
+    WeightedPoints,
+    of_table,
+    on_grid,
+    on_lattice,
+)
 from geoextremes.geo.crs import WGS84, parse_crs, plain_table
 from geoextremes.geo.features import is_vector, read_vectors
-from geoextremes.geo.grid import Grid
+from geoextremes.geo.grid import Grid, with_categories
 
 _NAME_COLUMNS = ("catchment", "name", "basin", "id")
 
@@ -78,6 +84,8 @@ class Catchments:
         self.grid = grid
         self.features: Any = None
         self._points: WeightedPoints | None = None
+        self._polygons: Any = None
+        self._crs: CRS | None = None
         if is_vector(source) or isinstance(source, str | os.PathLike):
             source = read_vectors(source, crs)
             if not source.geom_type.dropna().isin(["Point", "MultiPoint"]).all():
@@ -101,15 +109,23 @@ class Catchments:
         return f"<Catchments: {listing(self.names, 5)}>"
 
 
-def weighted_points(catchments: Catchments, crs: CRS, widest: float, exact: bool) -> WeightedPoints:
-    """The points for a model in `crs`. Where they can be chosen, they lie within `widest` km."""
-    points, grid = catchments._points, catchments.grid
+def weighted_points(
+    catchments: Catchments, crs: CRS, widest: float, exact: bool, categories: Iterable[str] = ()
+) -> WeightedPoints:
+    """The points for a model in `crs`, whose formulas take some layers as `categories`.
+
+    Where the points can be chosen, neighbours lie within `widest` km.
+    """
+    points, polygons, source = catchments._points, catchments._polygons, catchments._crs
     if points is None:
-        return on_lattice(catchments._polygons, catchments._crs or crs, crs, widest)
-    if exact and points.thinned and grid is not None:
-        source = catchments._crs or grid.crs
-        return on_grid(catchments._polygons, source, catchments.names, grid, math.prod(grid.shape))
-    return points
+        return on_lattice(polygons, source or crs, crs, widest)
+    if catchments.grid is None or polygons is None:
+        return points
+    grid = with_categories(catchments.grid, categories)
+    if grid is catchments.grid and not (exact and points.thinned):
+        return points
+    most = math.prod(grid.shape) if exact else MOST_POINTS
+    return on_grid(polygons, source or grid.crs, catchments.names, grid, most)
 
 
 def _read_points(

@@ -25,7 +25,8 @@ class Basins(Points):
     remedy = "Give the Catchments a grid with that layer (grid=, --dem, --layer) or column"
 
     def __init__(self, catchments: Catchments, model: Components, exact: bool) -> None:
-        points = weighted_points(catchments, model.crs, _widest_spacing(model), exact)
+        widest, categories = _widest_spacing(model), model.margins.categories
+        points = weighted_points(catchments, model.crs, widest, exact, categories)
         super().__init__(locate(points.table, model.crs))
         self.catchments, self.grid = catchments.names, catchments.grid
         self.statistic, self.method = catchments.statistic, points.method

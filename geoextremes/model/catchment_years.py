@@ -93,7 +93,8 @@ class WeightedSites:
         rows = (slice(*ends) for ends in itertools.pairwise(self.weights.indptr))
         indices, data = self.weights.indices, self.weights.data
         means = [areal_mean(gev, indices[row], data[row], self.floor) for row in rows]
-        storms = Storms(process.spectral, process.place(self.sites.coordinates), threads, observed)
+        sites = process.place(self.sites.coordinates)
+        storms = Storms(process.spectral, sites, threads, observed, self.question.exact)
         return Areas(storms, self.weights, means)
 
     def observed(self, drawn: ParameterSet, n: int, threads: int) -> tuple[Observed | None, Attrs]:
@@ -117,16 +118,17 @@ class WeightedSites:
         if drawn.process is None:
             raise InputError("Trend surfaces alone give no catchment values. Fit a process too.")
         conditions, sites = self.question.conditions, self.sites.coordinates
+        effort = drawn.seed, threads
         fields: FieldSampler
         with conditions.naming():
             if conditions.peaks is None:
                 given = conditions.event.under(drawn.margins) if conditions.event else None
-                fields = drawn.process.field_sampler(sites, n, given, drawn.seed, threads)
+                fields = drawn.process.field_sampler(sites, n, given, *effort, self.question.exact)
             else:
                 stations, averages = self._stations(drawn)
                 sites = storm_process(drawn.process).place(sites)
                 fields = ConditionalFields(
-                    stations, sites, n, drawn.seed, threads, "auto", averages
+                    stations, sites, n, *effort, averages=averages, exact=self.question.exact
                 )
         return _MeanOfMaxima(fields, self.sites.gev(drawn.margins), self.sign * self.weights)
 

@@ -6,6 +6,7 @@ value there. Each site keeps those that pass t at no earlier site, so that none 
 earlier sites only, its probes, and completed by kriging if it survives there. That changes no law.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from geoextremes.sampling.spectral import Spectral
 from geoextremes.sampling.storms.functions import Storms
 from geoextremes.sampling.storms.years import Areas
 
+# Up to here a whole storm costs less than its probes.
+MOST_UNSCREENED = 600
 _PROBES = 24
 # The probes are read with a little noise, which keeps smooth fields' kriging stable. Only a
 # storm that fails by far more than that is dropped before it is completed.
@@ -30,14 +33,13 @@ _FALLING_THRESHOLDS = 2.0 ** -np.arange(12)
 
 class _Proposals(NamedTuple):
     """Storms with the value exp(log_value) at their anchor. On the Gaussian scale they are
-    `tilted` there, and have residuals at their probes, whose covariance has this `inverse`."""
+    `tilted` there, and have residuals at their probes, with this `covariance`."""
 
-    years: Ints
     anchors: Ints
     log_value: Floats
     tilted: Floats
     probes: Ints
-    inverse: Floats
+    covariance: Floats
     residuals: Floats
 
 
@@ -58,20 +60,16 @@ class Exceedances:
         """The storms that pass a unit Fréchet threshold somewhere, and the year of each."""
         size = len(self._sites)
         anchors = np.repeat(np.arange(size), rng.poisson(years / threshold, size))
-        found = [(np.empty(0, int), np.empty((0, size), np.float32))]
+        found: list[Floats] = [np.empty((0, size), np.float32)]
         for start, stop in spans(len(anchors), _PROPOSALS_AT_ONCE):
-            survivors = self._screen(anchors[start:stop], threshold, years, rng)
-            for low, high in spans(len(survivors.years), self.storms.batch):
-                part = _Proposals._make(column[low:high] for column in survivors)
-                logs = self._complete(part, rng)
-                kept = np.argmax(logs > np.float32(np.log(threshold)), axis=1) == part.anchors
-                found.append((part.years[kept], logs[kept]))
-            count = sum(len(own) for own, _ in found)
+            for own, logs in self._propose(anchors[start:stop], threshold, rng):
+                found.append(logs[np.argmax(logs > np.float32(np.log(threshold)), axis=1) == own])
+            count = sum(map(len, found))
             check_memory(
                 24.0 * count * size, f"{count:,} storms", "Raise period, or use fewer sites."
             )
-        own_years, logs = map(np.concatenate, zip(*found, strict=True))
-        return own_years, logs[:, self._columns]
+        logs = np.concatenate(found).take(self._columns, axis=1)
+        return rng.integers(years, size=len(logs)), logs
 
     def highest(self, years: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """The storms that are their year's maximum somewhere, and the year of each."""
@@ -92,9 +90,22 @@ class Exceedances:
         kept = (logs == maxima[own_years]).any(axis=1)
         return own_years[kept], logs[kept]
 
-    def _screen(
-        self, anchors: Ints, threshold: float, years: int, rng: np.random.Generator
-    ) -> _Proposals:
+    def _propose(
+        self, anchors: Ints, threshold: float, rng: np.random.Generator
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """Batches of storms above the threshold at their anchors, less some that must fail."""
+        if len(self._sites) <= MOST_UNSCREENED:
+            for start, stop in spans(len(anchors), self.storms.batch):
+                logs, _ = self.storms.through(anchors[start:stop], rng)
+                logs += np.log(threshold) + rng.exponential(size=(len(logs), 1))
+                yield anchors[start:stop], logs
+            return
+        survivors = self._screen(anchors, threshold, rng)
+        for start, stop in spans(len(survivors.anchors), self.storms.batch):
+            part = _Proposals._make(column[start:stop] for column in survivors)
+            yield part.anchors, self._complete(part, rng)
+
+    def _screen(self, anchors: Ints, threshold: float, rng: np.random.Generator) -> _Proposals:
         """Draw storms at their probes, and keep those that may stay below the threshold there."""
         stop_if_interrupted()
         own, which = np.unique(anchors, return_inverse=True)
@@ -110,12 +121,11 @@ class Exceedances:
         probes = self._probes[anchors]
         alive = ((margins > -_SLACK) | (probes == anchors[:, None])).all(axis=1)
         return _Proposals(
-            rng.integers(years, size=alive.sum()),
             anchors[alive],
             excess[alive] + np.log(threshold),
             tilted[alive],
             probes[alive],
-            np.linalg.inv(covariance[which[alive]]),
+            covariance[which[alive]],
             residuals[alive],
         )
 
@@ -139,7 +149,9 @@ class Exceedances:
         rows = np.arange(len(anchors))[:, None]
         fields -= fields[rows, anchors[:, None]] * (1 - g if student else 1)
         misses = proposals.residuals - fields[rows, probes] - rng.normal(0, _NOISE, probes.shape)
-        weights = np.einsum("ijk,ik->ij", proposals.inverse, misses)
+        weights = np.linalg.solve(proposals.covariance, misses[..., None])[..., 0].astype(
+            np.float32
+        )
         for field, own_g, own, weight in zip(fields, g, probes, weights, strict=True):
             to_probes = weight @ own_g[own]
             field += own_g * (weight.sum() - student * to_probes) + to_probes

@@ -32,15 +32,22 @@ class Storms:
     """Spectral functions at isotropic sites, which may repeat. `batch` of them suit one call."""
 
     def __init__(
-        self, spectral: Spectral, sites: Floats, threads: int, observed: Observed | None = None
+        self,
+        spectral: Spectral,
+        sites: Floats,
+        threads: int,
+        observed: Observed | None = None,
+        exact: bool = False,
     ) -> None:
         self.spectral, self.observed, self.size = spectral, observed, len(sites)
         everything = sites if observed is None else np.vstack([sites, observed.averages.points])
-        check_memory(1000.0 * len(everything), f"Storms at {len(sites):,} sites", "Use fewer.")
         first, place = distinct(everything)
+        dense = exact or len(first) <= MOST_DENSE
+        needed = len(first) * (1000.0 + 12 * len(first) * dense)
+        check_memory(needed, f"Storms at {len(sites):,} sites", "Use fewer, or a coarser grid.")
         order: Ints = np.arange(len(first))
         probes = None
-        if len(first) > MOST_DENSE:
+        if not dense:
             order = coarse_to_fine(everything[first])
             probes = find_probes(everything[first[order]], PROBES, threads)
         points = everything[first[order]]

@@ -50,17 +50,25 @@ class ArealMean:
     def along(self, logs: Floats, shifts: Floats) -> Floats:
         """The means, as (storms, shifts), of storms whose logarithms are raised by each shift."""
         shape, end, spread = self._power_form
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             powers = np.exp(shape * logs)
             factors = spread * np.exp(shape * shifts[:, None])
-            if self.floor == -np.inf:
-                return powers @ (factors * self.weights).T + end @ self.weights
-            means, values = np.empty((len(shifts), len(logs))), np.empty_like(powers)
-            for row, factor in zip(means, factors, strict=True):
-                np.multiply(powers, factor, out=values)
+            means = (factors * self.weights) @ powers.T
+            # A shift needs the floor only if it leaves the least value at some site on it.
+            on_floor = self._values(logs.min(axis=0) + shifts[:, None]) == self.floor
+            values = np.empty_like(powers)
+            for shift in np.flatnonzero(on_floor.any(axis=1) & (self.floor > -np.inf)):
+                np.multiply(powers, factors[shift], out=values)
                 np.maximum(values, self.floor - end, out=values)
-                np.matmul(values, self.weights, out=row)
+                np.matmul(values, self.weights, out=means[shift])
         return means.T + end @ self.weights
+
+    def lift(self, logs: Floats) -> Floats:
+        """By how much each storm's logarithms must rise for it to leave the floor somewhere."""
+        shape, end, spread = self._power_form
+        with np.errstate(divide="ignore", invalid="ignore"):
+            on_floor = np.log(np.maximum((self.floor - end) / spread, 0)) / shape
+            return np.fmin.reduce(on_floor - logs, axis=-1)
 
     def harmless_size(self, levels: Floats) -> Floats:
         """For each level, a size up to which no storm's mean passes it; 0 if none is known."""
