@@ -1,6 +1,6 @@
 """GEV parameters that follow the gauges: a trend, and kriged fields for what it misses."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -14,7 +14,11 @@ from geoextremes.margins.field import Field
 from geoextremes.margins.formula import Table
 from geoextremes.margins.gauges import NEIGHBOURS, Gauges
 from geoextremes.margins.gev import GEV
+from geoextremes.margins.protocol import Margins
+from geoextremes.margins.shared_draws import Memory, SharedDraw
 from geoextremes.margins.trends import PARAMETERS, TrendSurfaces
+
+_DRAWN_TOGETHER = 50
 
 
 def linked_names(amounts: bool) -> dict[str, str]:
@@ -51,7 +55,7 @@ def unlinked(linked: Floats, amounts: bool, minima: bool) -> GEV:
 class SpatialMargins:
     """`trend` and `fields` add up to the parameters of `linked_names`.
 
-    `kriged` lists the columns of each formula that its field estimated. With a `seed` the fields
+    `kriged` lists the columns of each formula that its field estimated. With `drawn` the fields
     are a draw, and not their mean.
     """
 
@@ -59,7 +63,7 @@ class SpatialMargins:
     fields: Mapping[str, Field]
     kriged: Mapping[str, list[int]]
     amounts: bool
-    seed: int | None = None
+    drawn: SharedDraw | None = None
 
     kind: ClassVar[str] = "spatial"
 
@@ -108,19 +112,29 @@ class SpatialMargins:
 
     def draw(self, coefficients: Mapping[str, float], rng: np.random.Generator) -> "SpatialMargins":
         """With these coefficients, and a draw of each field."""
-        return replace(self.with_coefficients(coefficients), seed=resolve_seed(rng))
+        return replace(self.with_coefficients(coefficients), drawn=SharedDraw(resolve_seed(rng)))
 
     def evaluate(self, table: Table) -> GEV:
         """The law at each row."""
-        linked = self._mean(table)
-        if self.seed is not None:
-            linked += self._errors(table, self.seed, 1)[:, 0]
-        return unlinked(linked, self.amounts, self.minima)
+        sites = self._sites(table)
+        if self.drawn is None:
+            return unlinked(self._trend(table) + self._departures(sites), self.amounts, self.minima)
+        designs, seed, count = self._kriged_designs(table), self.drawn.seed, self.drawn.count
+
+        def draw(rows: slice) -> Floats:
+            own = {parameter: design[rows] for parameter, design in designs.items()}
+            return self._drawn_departures(sites[rows], own, seed, count)
+
+        departures = self.drawn.values(np.hstack([sites, *designs.values()]), draw)
+        return unlinked(self._trend(table) + departures, self.amounts, self.minima)
 
     def realizations(self, table: Table, seed: int, count: int) -> GEV:
         """Plausible laws as (count, rows), coherent in space."""
-        linked = self._mean(table)[:, None] + self._errors(table, seed, count)
-        return unlinked(linked, self.amounts, self.minima)
+        linked = self._drawn_departures(
+            self._sites(table), self._kriged_designs(table), seed, count
+        )
+        linked += self._trend(table)
+        return unlinked(linked.swapaxes(0, 1), self.amounts, self.minima)
 
     def covariance(self, table: Table, root: Mapping[str, Floats] | None = None) -> Floats:
         """That of the errors of (loc, log scale, shape), as `KrigedMargins` defines it."""
@@ -146,23 +160,31 @@ class SpatialMargins:
                 view[0] *= loc
         return covariance
 
-    def _mean(self, table: Table) -> Floats:
-        sites = self._sites(table)
-        linked = np.empty((3, len(sites)))
-        for k, (parameter, surface) in enumerate(self.trend.surfaces.items()):
+    def _trend(self, table: Table) -> Floats:
+        linked = np.empty((3, len(table["x"])))
+        for k, surface in enumerate(self.trend.surfaces.values()):
             linked[k] = surface.evaluate(table)
-            if parameter in self.fields:
-                linked[k] += self.fields[parameter].departure(sites)
         return linked
 
-    def _errors(self, table: Table, seed: int, count: int) -> Floats:
-        sites = self._sites(table)
-        errors = np.zeros((3, count, len(sites)))
+    def _departures(self, sites: Floats) -> Floats:
+        departures = np.zeros((3, len(sites)))
         for parameter, field in self.fields.items():
-            design = self._design(table, parameter)[:, self.kriged[parameter]]
+            departures[PARAMETERS.index(parameter)] = field.departure(sites)
+        return departures
+
+    def _drawn_departures(
+        self, sites: Floats, designs: Mapping[str, Floats], seed: int, count: int
+    ) -> Floats:
+        """As (count, 3, sites)."""
+        departures = np.tile(self._departures(sites), (count, 1, 1))
+        for parameter, field in self.fields.items():
             own = resolve_seed(stream(seed, parameter))
-            errors[PARAMETERS.index(parameter)] = field.draw(sites, design, own, count)
-        return errors
+            errors = field.draw(sites, designs[parameter], own, count)
+            departures[:, PARAMETERS.index(parameter)] += errors
+        return departures
+
+    def _kriged_designs(self, table: Table) -> dict[str, Floats]:
+        return {name: self._design(table, name)[:, self.kriged[name]] for name in self.fields}
 
     def _sites(self, table: Table) -> Floats:
         """x, y and altitude, which counts only where a formula needs it anyway."""
@@ -208,3 +230,19 @@ class SpatialMargins:
                 f"The saved spatial margins are damaged ({error!r}). Fit and save the model again."
             ) from None
         return cls(trend, fields, kriged, data["amounts"])
+
+
+def drawn_together(draws: Sequence[Margins]) -> list[Margins]:
+    """Draws of one model's margins, with any fields drawn again in batches, which is faster."""
+    together, memory = list(draws), Memory()
+    for k, margins in enumerate(draws):
+        index = k % _DRAWN_TOGETHER
+        first = draws[k - index]
+        if (
+            isinstance(margins, SpatialMargins)
+            and isinstance(first, SpatialMargins)
+            and first.drawn
+        ):
+            count = min(_DRAWN_TOGETHER, len(draws) - k + index)
+            together[k] = replace(margins, drawn=SharedDraw(first.drawn.seed, count, index, memory))
+    return together

@@ -8,6 +8,7 @@ from geoextremes._checks import check_count
 from geoextremes._errors import InputError, warn
 from geoextremes._runtime import stream
 from geoextremes.margins.protocol import KrigedMargins, Margins
+from geoextremes.margins.spatial import drawn_together
 from geoextremes.model.components import Components
 from geoextremes.model.event import Event
 from geoextremes.processes.protocol import Process
@@ -74,7 +75,9 @@ def _drawn(count: int, model: Components, event: Event | None, seed: int) -> lis
     while len(kept) < count and tried < 20 * count:
         drawn = model.parameter_law.draw(model.process, model.margins, count - len(kept), rng)
         tried += len(drawn)
-        kept += [(process, margins) for process, margins in drawn if _possible(event, margins)]
+        processes, margins = zip(*drawn, strict=True)
+        pairs = zip(processes, drawn_together(margins), strict=True)
+        kept += [pair for pair in pairs if _possible(event, pair[1])]
     if len(kept) < count:
         raise InputError(
             "The event lies outside the GEV's support under nearly all drawn parameters. "

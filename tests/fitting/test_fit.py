@@ -129,7 +129,8 @@ def test_a_trend_in_time_is_mapped_for_a_given_year(table, tmp_path):
     assert abs(fit.params["loc_year"] - 0.5) < 3 * fit.stderr["loc_year"]
     fit.model.save(tmp_path / "model.json")
     model, place = gx.load(tmp_path / "model.json"), pd.DataFrame({"x": [5.0], "y": [5.0]})
-    early, late = (model.return_level(place, 20, covariates={"year": t}) for t in (1950, 2050))
+    with pytest.warns(gx.GeoExtremesWarning, match="extrapolated to 2050"):
+        early, late = [model.return_level(place, 20, covariates={"year": t}) for t in (1950, 2050)]
     assert (late - early).item() == pytest.approx(100 * fit.params["loc_year"], rel=1e-5)
 
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from geoextremes._errors import InputError
 from geoextremes._runtime import stop_if_interrupted
-from geoextremes._types import Floats, Ints
+from geoextremes._types import Bools, Floats, Ints
 from geoextremes.fitting.search import minimise
 from geoextremes.margins.spatial import unlinked
 
 _MOST_STEPS = 100
+_MANY_GAUGES, _MOST_SEARCHED = 100, 1000
 _DIFFERENCE = 1e-5
 # Weak normal priors, which decide only where ties or very few values leave no maximum: the
 # precision of a gauge's parameters around their start, and that of the shape around 0.
@@ -69,6 +70,13 @@ class Records:
     moves: Ints
     amounts: bool
     minima: bool
+
+    def of(self, chosen: Bools) -> "Records":
+        """Those of some gauges."""
+        kept = chosen[self.gauge]
+        rows = self.values[kept], (np.cumsum(chosen) - 1)[self.gauge[kept]], self.year[kept]
+        terms = self.known[:, kept], self.basis[:, kept], self.moves
+        return Records(*rows, *terms, self.amounts, self.minima)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,14 +155,27 @@ class _Profile:
                 size = np.abs(step / self.unit).max(axis=0)
                 # A wider scale brings any value into the support.
                 step = np.where(outside, [[0], [0.3]], step * length / np.maximum(size, 1))
-            if np.all(size < 1e-8):
+            unfinished = ~(size < 1e-8)
+            if not unfinished.any():
                 return own, found
+            if len(size) > _MANY_GAUGES and unfinished.mean() < 0.2:
+                return self._finish(own, shared, unfinished)
             trial = self.by_gauge(own + step, shared)
             better = outside | (trial.loglik >= found.loglik - 1e-9)
             own = np.where(better, own + step, own)
             found = Terms(*(np.where(better, *pair) for pair in zip(trial, found, strict=True)))
             length = np.where(better, np.minimum(2 * length, 1), length / 3)
         return (own, found) if np.isfinite(found.loglik).all() else None
+
+    def _finish(self, own: Floats, shared: Floats, slow: Bools) -> tuple[Floats, Terms] | None:
+        """Go on with the few gauges that are slow."""
+        rest, own = _Profile(self.records.of(slow)), own.copy()
+        rest.own = own[:, slow]
+        solved = rest.modes(shared)
+        if solved is None:
+            return None
+        own[:, slow] = solved[0]
+        return own, self.by_gauge(own, shared)
 
     def objective(self, shared: Floats) -> tuple[float, Floats]:
         """Minus the log marginal likelihood for one value, and its gradient."""
@@ -195,14 +216,28 @@ class _Profile:
         return slopes, shift, mixed
 
 
+def _search(profile: _Profile, start: Floats) -> tuple[Floats, Floats, bool]:
+    """The shared coefficients, the curvature there, and whether the search converged.
+
+    A large network is searched on some of its gauges, and one Newton step then uses them all.
+    """
+    if not len(start):
+        return start, np.eye(0), True
+    every = -(-len(profile.counts) // _MOST_SEARCHED)
+    chosen = np.arange(len(profile.counts)) % every == 0
+    searched = _Profile(profile.records.of(chosen)) if every > 1 else profile
+    free = np.full(len(start), np.inf)
+    shared, _, curvature, converged = minimise(searched.objective, start, (-free, free))
+    if every > 1:
+        step = np.linalg.pinv(curvature) @ profile.objective(shared)[1]
+        shared = shared - np.nan_to_num(step)
+    return shared, curvature, converged
+
+
 def estimate_gauges(records: Records, start: Floats | None = None) -> GaugeEstimates:
     """Estimate the shared coefficients, and then each gauge's location and scale."""
     profile, count = _Profile(records), len(records.moves)
-    shared, converged = np.zeros(count) if start is None else start, True
-    curvature = np.eye(count)
-    if count:
-        free = np.full(count, np.inf)
-        shared, _, curvature, converged = minimise(profile.objective, shared, (-free, free))
+    shared, curvature, converged = _search(profile, np.zeros(count) if start is None else start)
     solved = profile.modes(shared)
     if solved is None:
         raise InputError(
