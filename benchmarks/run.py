@@ -11,6 +11,7 @@ PARTS = [
     "probabilities",
     "rasters",
     "fitting",
+    "margins",
     "max_linear",
     "downscaling",
     "catchments",

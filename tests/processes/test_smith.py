@@ -9,7 +9,7 @@ from scipy import stats
 
 import geoextremes as gx
 from geoextremes._errors import SiteError
-from geoextremes.processes.registry import from_dict, to_dict
+from geoextremes.processes.registry import process_from_dict, process_to_dict
 
 TILTED = [[4, 1.5], [1.5, 2]]
 STATIONS = np.array([[0, 0], [1.5, 0.3], [0.4, 2], [-1, 1], [2.5, 2], [-0.5, -1.5]])
@@ -158,7 +158,7 @@ def test_one_seed_gives_one_result_however_it_is_drawn():
 
 @pytest.mark.parametrize("process", [gx.Smith(TILTED), gx.DiscreteSmith(2, error=0.01)])
 def test_processes_are_values(process):
-    assert {from_dict(to_dict(process))} == {process}
+    assert {process_from_dict(process_to_dict(process))} == {process}
 
 
 @pytest.fixture
