@@ -29,5 +29,5 @@ nav:
   - Walk-throughs: [maps.md, catchments.md, downscaling.md, durations.md]
   - Guides: [stations.md, fitting.md, max-linear.md, scaling.md]
   - Reference: [glossary.md, conventions.md, methods.md, formats.md, cli.md, api.md]
-  - Evidence: [validation.md, performance.md]
+  - Evidence: [validation.md, papers.md, performance.md]
   - architecture.md

@@ -1,4 +1,4 @@
-"""Writes docs/validation.md and its pictures: `python benchmarks/validation/make_page.py DATA`."""
+"""Writes docs/papers.md and its pictures: `python benchmarks/validation/make_page.py DATA`."""
 
 import argparse
 from pathlib import Path
@@ -7,7 +7,7 @@ import conditional
 import max_linear
 
 DOCS = Path(__file__).parents[2] / "docs"
-INTRODUCTION = """# Validation
+INTRODUCTION = """# The papers, reproduced
 
 The papers' results, made again with geoextremes; [Methods](methods.md#papers) lists the papers.
 `python benchmarks/validation/make_page.py DATA` writes this page. The folder `DATA` holds
@@ -22,7 +22,7 @@ def main() -> None:
     data, pictures = parser.parse_args().data, DOCS / "pictures"
     pictures.mkdir(exist_ok=True)
     parts = [INTRODUCTION, conditional.sections(pictures, data), max_linear.sections(pictures)]
-    (DOCS / "validation.md").write_text("\n".join(parts), encoding="utf-8")
+    (DOCS / "papers.md").write_text("\n".join(parts), encoding="utf-8")
 
 
 if __name__ == "__main__":
