@@ -92,27 +92,23 @@ def folds(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
         yield table[~out], table[out]
 
 
-def separate(table: pd.DataFrame, duration: pd.Timedelta, trend: str = "1") -> gx.Model:
+def separate(table: pd.DataFrame, duration: pd.Timedelta) -> gx.Model:
     rows = table[table["duration"] == duration]
-    return gx.fit(rows, None, trend, trend, margins="spatial").model
+    return gx.fit(rows, None, margins="spatial").model
 
 
 def gauges() -> None:
     """At left-out gauges, against a spatial fit of each duration by itself."""
-    for trend in ("1", "lon + lat + altitude"):
-        totals = 0
-        for known, hidden in folds(canada()):
-            model = gx.fit_durations(known, None, trend, trend)
-            totals += np.array(
-                [
-                    [
-                        len(rows) * score(own, rows)
-                        for own in (model.at(d), separate(known, d, trend))
-                    ]
-                    for d, rows in hidden.groupby("duration")
-                ]
-            )
-        show(f"Left-out gauges, {trend}", totals[:, 0] / totals[:, 1], 4)
+    totals = 0
+    for known, hidden in folds(canada()):
+        model = gx.fit_durations(known)
+        totals += np.array(
+            [
+                [len(rows) * score(own, rows) for own in (model.at(d), separate(known, d))]
+                for d, rows in hidden.groupby("duration")
+            ]
+        )
+    show("Left-out gauges", totals[:, 0] / totals[:, 1], 4)
 
 
 def daily() -> None:
@@ -159,9 +155,9 @@ def simulated(
     return table.join(places, "station"), places, truth
 
 
-def intervals(repeats: int = 100) -> None:
+def intervals(repeats: int = 40) -> None:
     """The share of true 10- and 100-year depths inside 90% intervals: at gauges, and between."""
-    for count, field_sd, storm_km in (1, 0, 1), (30, 0.2, 1), (30, 0.2, 40), (30, 0, 40):
+    for count, field_sd, storm_km in (30, 0.2, 40), (30, 0.2, 1), (30, 0, 40), (1, 0, 1):
         inside = []
         for seed in range(repeats * (4 if count == 1 else 1)):
             table, places, truth = simulated(np.random.default_rng(seed), count, field_sd, storm_km)
@@ -178,15 +174,15 @@ def atlas() -> None:
     maxima = gx.read_stations(str(folder / "maxima" / "atlas14*"))
     published = pd.read_csv(folder / "truth" / "atlas14_published_quantiles.csv")
     published = published[published["duration_min"].isin([60, 1440])]
-    for shape in ("duration", "1"):
-        model = gx.fit_durations(maxima, shape=shape)
+    for window, shape in ("sliding", "duration"), ("fixed", "duration"), ("fixed", "1"):
+        model = gx.fit_durations(maxima.assign(window=window), shape=shape)
         for (name, minutes), rows in published.groupby(["nearest_station", "duration_min"]):
             asked = rows[:1], rows["ari_years"], f"{minutes}min"
             levels = model.return_level(*asked, partial_duration=True).values[:, 0]
             ends = model.return_level(*asked, partial_duration=True, confidence=0.9).values[..., 0]
             ratios = np.column_stack([levels, ends]) / (25.4 * rows[["depth_in"]].to_numpy())
             cells = (f"{level:.2f} ({low:.2f}–{high:.2f})" for level, low, high in ratios)
-            print(f"| {name}, {minutes} min, shape {shape} | {' | '.join(cells)} |")
+            print(f"| {name}, {minutes} min, {window}, shape {shape} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

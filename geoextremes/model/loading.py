@@ -2,8 +2,8 @@
 
 from geoextremes._files import PathLike
 from geoextremes.model import storage
+from geoextremes.model.duration_parts import DurationParts
 from geoextremes.model.durations.model import DurationModel
-from geoextremes.model.durations.parts import DurationParts
 from geoextremes.model.model import Model, model_from
 
 

@@ -15,7 +15,7 @@ from geoextremes._files import PathLike, replacing
 from geoextremes.geo.crs import projected_crs
 from geoextremes.margins.registry import margins_from_dict, margins_to_dict
 from geoextremes.model.components import Components, station_table
-from geoextremes.model.durations.parts import DurationParts
+from geoextremes.model.duration_parts import DurationParts
 from geoextremes.model.fit_notes import FitNotes
 from geoextremes.model.parameter_law import ParameterLaw
 from geoextremes.processes.registry import process_from_dict, process_to_dict

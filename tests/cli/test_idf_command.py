@@ -20,7 +20,7 @@ def folder(tmp_path_factory):
     table = cases.maxima(PLACES)
     table["duration"] = table["duration"].dt.total_seconds() // 60
     table.to_csv(folder / "maxima.csv", index=False)
-    PLACES[:2].assign(station=["a", "b"]).to_csv(folder / "sites.csv", index=False)
+    PLACES[:1].assign(station="a").to_csv(folder / "sites.csv", index=False)
     fitting = ["--process", "brown-resnick", "--save", str(folder / "model.json")]
     assert main(["idf", str(folder / "maxima.csv"), *fitting]) == 0
     return folder

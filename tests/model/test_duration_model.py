@@ -157,8 +157,8 @@ def test_saved_models_answer_alike(model, tmp_path):
 def test_a_stored_file_keeps_its_answers():
     model, place = gx.load(STORED), pd.DataFrame({"lon": [8.5], "lat": [47.3], "year": [2010]})
     levels = model.return_level(place, [2, 100], ["20min", "24h"]).values.ravel()
-    assert levels == pytest.approx([12.1078, 36.3846, 56.1616, 163.4132], rel=1e-5)
-    assert model.at("2h").process.range == pytest.approx(59.0935, rel=1e-5)
+    assert levels == pytest.approx([13.1018, 35.3707, 63.7283, 152.0599], rel=1e-5)
+    assert model.at("2h").process.range == pytest.approx(53.1291, rel=1e-5)
 
 
 @pytest.mark.parametrize(

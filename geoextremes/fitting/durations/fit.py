@@ -21,8 +21,8 @@ from geoextremes.geo.crs import locate, metric_crs
 from geoextremes.geo.grid import Grid
 from geoextremes.margins.durations.law import DurationMargins, shared_names
 from geoextremes.model.components import Components, station_table
+from geoextremes.model.duration_parts import DurationParts, middle_duration
 from geoextremes.model.durations.model import DurationModel
-from geoextremes.model.durations.parts import DurationParts, middle_duration
 from geoextremes.model.fit_notes import FitNotes
 from geoextremes.model.parameter_law import ParameterLaw
 from geoextremes.processes.parameters import FamilyOptions
@@ -114,7 +114,7 @@ def fit_durations(
     with serial_blas():
         law, shared, steady = fit_law(sample, loc, scale, shape, factor)
         positions = np.log(sample.seconds / middle)
-        found = family and fit_process(steady, sample.places, positions, family, threads)
+        found = fit_process(steady, sample.places, positions, family, threads) if family else None
     margins = DurationMargins(law, middle, _coefficients(shared))
     in_time = _in_time(rows, margins.covariates)
     components = Components(

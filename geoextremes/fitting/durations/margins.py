@@ -10,9 +10,8 @@ from geoextremes.fitting.durations.lmoments import SHAPE_BOUNDS, Estimates, Reco
 from geoextremes.fitting.durations.readings import readings_from
 from geoextremes.fitting.durations.sample import DurationSample
 from geoextremes.fitting.durations.shared import SharedCurve, shape_curve, time_curve, time_step
-from geoextremes.fitting.durations.spread import estimate_spread
+from geoextremes.fitting.durations.spread import fit_curve_field
 from geoextremes.margins.durations.curves import knots_for, polynomials
-from geoextremes.margins.durations.field import CurveField
 from geoextremes.margins.durations.law import DurationLaw, LogParameter
 from geoextremes.margins.formula import Formula
 from geoextremes.margins.gev import GEV
@@ -69,7 +68,7 @@ class GaugeLaws:
     @classmethod
     def of(cls, values: Floats, basis: Floats, held_shape: float | None) -> "GaugeLaws":
         shares = yearly_shares(values)
-        seen = np.isfinite(values).any(axis=-1).T
+        seen = np.isfinite(values).sum(axis=-1).T > 0
         records = [Records(values[own, index]) for index, own in enumerate(seen)]
         if held_shape is None:
             by_year = [shares[2, own, index] for index, own in enumerate(seen)]
@@ -80,7 +79,7 @@ class GaugeLaws:
 
     @property
     def seen(self) -> Bools:
-        return np.isfinite(self.values).any(axis=-1)
+        return np.isfinite(self.values).sum(axis=-1) > 0
 
     def log_parameters(self, change_of_shape: float = 0.0) -> Floats:
         """Both, as (2, gauges, durations) with NaN gaps."""
@@ -172,7 +171,7 @@ def _cokriged(
     unshaped = Estimates(estimates.values - shape_effect * laws.shapes, estimates.variances)
     basis, sites = polynomials(log_seconds, count), sample.places
     readings, offset = readings_from(unshaped, shares, log_seconds, basis, sites, terms.of_place)
-    field = CurveField.given(readings, estimate_spread(readings))
+    field = fit_curve_field(readings)
     offset = np.interp(knots_for(sample.seconds), log_seconds, offset)
     in_time, effect = terms.time_columns, float(shape_effect)
     return LogParameter(terms.name, terms.formula, terms.centres, in_time, offset, effect, field)

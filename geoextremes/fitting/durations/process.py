@@ -12,7 +12,7 @@ from geoextremes.fitting.likelihood import Likelihood
 from geoextremes.fitting.pairs import Pairs, PairSum
 from geoextremes.fitting.search import minimise
 from geoextremes.fitting.transforms import Ranks
-from geoextremes.model.durations.parts import GROWTH, stretch_rates
+from geoextremes.model.duration_parts import GROWTH, stretch_rates
 from geoextremes.processes.base import SpatialProcess
 
 # Each gauge is paired with its nearest, up to about this many pairs a duration.

@@ -7,7 +7,7 @@ correlations are measured on the years' shares in the errors.
 import numpy as np
 from scipy import optimize
 
-from geoextremes._types import Floats
+from geoextremes._types import Bools, Floats
 from geoextremes.fitting.durations.lmoments import Estimates
 from geoextremes.fitting.spatial.reml import error_correlation
 from geoextremes.margins.durations.readings import Readings
@@ -46,11 +46,11 @@ def readings_from(
         left, _, right = np.linalg.svd(blends, full_matrices=False)
         rows.append((np.full(len(values), gauge), values, loadings, left @ right))
     columns = (np.concatenate(column) for column in zip(*rows, strict=True))
-    gauges = Gauges(sites, shares.any(axis=1))
+    gauges = Gauges(sites, np.count_nonzero(shares, axis=1) > 0)
     return Readings(gauges, _between_gauges(shares, sites), design, *columns), offset
 
 
-def _covariance(variances: Floats, present: Floats, between: Floats, own: Floats) -> Floats:
+def _covariance(variances: Floats, present: Bools, between: Floats, own: Bools) -> Floats:
     """That of one gauge's errors, at the durations that it has."""
     years = present[own] / np.sqrt(present[own].sum(axis=1, keepdims=True))
     scaled = years * np.sqrt(variances[own])[:, None]

@@ -10,7 +10,7 @@ import pandas as pd
 from geoextremes._errors import InputError, listing, option, warn
 from geoextremes.fitting.sample import name_cells
 from geoextremes.geo.crs import plain_table
-from geoextremes.model.durations.windows import NOTABLE_FACTOR, is_fixed, sliding_factors
+from geoextremes.model.windows import NOTABLE_FACTOR, is_fixed, sliding_factors
 from geoextremes.series import units
 from geoextremes.series.calendars import spell_duration
 from geoextremes.series.durations import to_timedeltas

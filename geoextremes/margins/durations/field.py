@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
+from geoextremes._checks import check_number
 from geoextremes._runtime import serial_blas, spans, stream
 from geoextremes._types import Floats, Ints
 from geoextremes.margins.durations.readings import Readings, Spread
@@ -27,7 +28,8 @@ _ROWS = 64
 
 @dataclass(frozen=True, eq=False)
 class CurveField:
-    """`weights` are kriging's, as (gauges, coefficients).
+    """`weights` are kriging's, as (gauges, coefficients). `roughness` is the factor, at each
+    gauge, on the variance that no gauge explains: mountains vary more than plains.
 
     Sites are (m, 2) in km, and their design is (m, terms).
     """
@@ -35,10 +37,7 @@ class CurveField:
     readings: Readings
     spread: Spread
     weights: Floats
-
-    @classmethod
-    def given(cls, readings: Readings, spread: Spread) -> "CurveField":
-        return cls(readings, spread, spread.solve(readings, readings.values[:, None])[..., 0])
+    roughness: Floats
 
     @property
     def size(self) -> int:
@@ -84,6 +83,8 @@ class CurveField:
         unexplained = 1 - ((near @ self._whitener.T) ** 2).sum(axis=1, keepdims=True)
         phases = sites @ self._frequencies
         waves = np.hstack([np.cos(phases), np.sin(phases)]) / np.sqrt(_WAVES)
+        closeness = (1 + (distances / self._spacing) ** 2) ** -2
+        waves *= np.sqrt(closeness @ self.roughness / closeness.sum(axis=1))[:, None]
         of_field = np.sqrt(np.maximum(unexplained, 0)) * waves
         of_place = ~at_gauge.any(axis=1, keepdims=True) * waves
         return np.hstack([design, near, at_gauge, of_field, of_place])
@@ -108,12 +109,15 @@ class CurveField:
         return linalg.solve_triangular(np.linalg.cholesky(between), identity, lower=True)
 
     @cached_property
-    def _frequencies(self) -> Floats:
-        """Of waves whose sum varies over about the gauges' spacing, as kriging's error does."""
+    def _spacing(self) -> float:
         distances = self.readings.distances
         np.fill_diagonal(distances, np.inf)
-        spacing = min(float(np.median(distances.min(axis=1))), self.spread.range)
-        return stream(0, "waves").standard_normal((2, _WAVES)) / spacing
+        return min(float(np.median(distances.min(axis=1))), self.spread.range)
+
+    @cached_property
+    def _frequencies(self) -> Floats:
+        """Of waves whose sum varies over about the gauges' spacing, as kriging's error does."""
+        return stream(0, "waves").standard_normal((2, _WAVES)) / self._spacing
 
     @cached_property
     def _error_amplitudes(self) -> Floats:
@@ -136,7 +140,8 @@ class CurveField:
             values += linalg.cholesky(readings.error_covariance().T, overwrite_a=True).T @ noise
             prior = np.vstack([trend, np.tensordot(self._whitener.T, white, 1), own])
             waves = [root @ normal(2 * _WAVES) for root in (spread.field_root, spread.own_root)]
-            return np.vstack([prior - self._amplitudes(spread.solve(readings, values)), *waves])
+            weights = readings.weights(linalg.cho_solve((spread.factor(readings), False), values))
+            return np.vstack([prior - self._amplitudes(weights), *waves])
 
     def to_dict(self) -> dict[str, Any]:
         """JSON data."""
@@ -144,6 +149,7 @@ class CurveField:
             "readings": self.readings.to_dict(),
             "spread": self.spread.to_dict(),
             "weights": self.weights.tolist(),
+            "roughness": self.roughness.tolist(),
         }
 
     @classmethod
@@ -152,4 +158,7 @@ class CurveField:
         readings = Readings.from_dict(data["readings"])
         size = readings.loadings.shape[1]
         spread = Spread.from_dict(data["spread"], readings.design.shape[1], size)
-        return cls(readings, spread, finite_array(data["weights"], (len(readings.gauges), size)))
+        weights = finite_array(data["weights"], (len(readings.gauges), size))
+        roughness = finite_array(data["roughness"], (len(weights),))
+        check_number("roughness", roughness.min(), 0)
+        return cls(readings, spread, weights, roughness)

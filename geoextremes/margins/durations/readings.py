@@ -68,6 +68,12 @@ class Readings:
             between = between_gauges[np.ix_(self.owner[start:stop], self.owner)]
             covariance[start:stop] += between * (factor[start:stop] @ factor.T)
 
+    def weights(self, solved: Floats) -> Floats:
+        """Kriging's, as (gauges, coefficients, sets), from the solutions of (rows, sets)."""
+        weights = np.zeros((len(self.gauges), self.loadings.shape[1], solved.shape[1]))
+        np.add.at(weights, self.owner, self.loadings[:, :, None] * solved[:, None, :])
+        return weights
+
     def trend_factor(self, trend_sd: Floats) -> Floats:
         """A root of the covariance that the unknown trend gives to the values."""
         terms = self.design[self.owner][:, :, None] * self.loadings[:, None, :] * trend_sd
@@ -100,28 +106,26 @@ class Readings:
 @dataclass(frozen=True, eq=False)
 class Spread:
     """The prior: the deviations of the trend's (terms, coefficients), roots of the covariances of
-    the field and of a place's own effect, and the field's range in km."""
+    the field and of a place's own effect, and the field's range in km and power."""
 
     trend_sd: Floats
     field_root: Floats
     own_root: Floats
     range: float
+    power: float
 
     def correlation(self, distances: Floats) -> Floats:
         """That of the field."""
-        return np.exp(distances * (-1 / self.range))
+        return np.exp(-((distances / self.range) ** self.power))
 
-    def solve(self, readings: Readings, values: Floats) -> Floats:
-        """Kriging's weights for (rows, sets) of values, as (gauges, coefficients, sets)."""
+    def factor(self, readings: Readings) -> Floats:
+        """The upper Cholesky factor of the covariance of the values."""
         distances, loadings = readings.distances, readings.loadings
         covariance = readings.error_covariance()
         readings.add(covariance, self.correlation(distances), loadings @ self.field_root)
         readings.add(covariance, np.eye(len(distances)), loadings @ self.own_root)
         readings.add(covariance, np.ones_like(distances), readings.trend_factor(self.trend_sd))
-        solved = linalg.cho_solve(linalg.cho_factor(covariance.T, overwrite_a=True), values)
-        weights = np.zeros((len(distances), loadings.shape[1], values.shape[1]))
-        np.add.at(weights, readings.owner, loadings[:, :, None] * solved[:, None, :])
-        return weights
+        return linalg.cholesky(covariance.T, overwrite_a=True)
 
     def to_dict(self) -> dict[str, Any]:
         """JSON data."""
@@ -135,4 +139,5 @@ class Spread:
             finite_array(data["field_root"], (size, size)),
             finite_array(data["own_root"], (size, size)),
             check_number("range", data["range"], 0),
+            check_number("power", data["power"], 0, 2),
         )

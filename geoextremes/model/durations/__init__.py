@@ -1,1 +1,1 @@
-"""The model of all durations: its parts, levels and design storms."""
+"""The model of all durations: its levels and design storms."""

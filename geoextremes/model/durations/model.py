@@ -18,6 +18,7 @@ from geoextremes.geo.grid import Grid
 from geoextremes.margins.durations.curves import knots_for
 from geoextremes.model import answers, storage
 from geoextremes.model.arguments import interval
+from geoextremes.model.duration_parts import GROWTH, DurationParts
 from geoextremes.model.durations.hyetograph import alternating_blocks, block_ends, storm_table
 from geoextremes.model.durations.levels import (
     Duration,
@@ -29,7 +30,6 @@ from geoextremes.model.durations.levels import (
     warn_of_extrapolation,
     yearly_tails,
 )
-from geoextremes.model.durations.parts import GROWTH, DurationParts
 from geoextremes.model.model import Model, model_from
 from geoextremes.model.places import Where
 from geoextremes.model.question import Effort, ask
@@ -140,7 +140,7 @@ class DurationModel:
             values = values / (seconds / HOUR).reshape(-1, *[1] * (values.ndim - 1))
         result = question.label(values, _axes(seconds, years, ends), "value", attrs)
         single = {
-            "duration": duration is not None and not np.ndim(duration),
+            "duration": duration is not None and _is_single(duration),
             "period": not np.ndim(period),
         }
         return result.isel({axis: 0 for axis, alone in single.items() if alone})
@@ -260,8 +260,12 @@ def parts_of(model: DurationModel) -> DurationParts:
     return model._parts
 
 
+def _is_single(duration: Any) -> bool:
+    return not np.ndim(duration)
+
+
 def _one(name: str, duration: Duration) -> float:
-    if np.ndim(duration):
+    if not _is_single(duration):
         raise InputError(f"{name} must be one length, such as '1h'; got {duration!r}.")
     return float(to_seconds(name, duration)[0])
 
