@@ -20,7 +20,7 @@ from geoextremes.geo.crs import (
 )
 from geoextremes.margins.protocol import Margins
 from geoextremes.model.components import Components
-from geoextremes.model.durations.windows import of_own_duration
+from geoextremes.model.windows import of_own_duration
 from geoextremes.sampling.stations import MOST_STATIONS
 from geoextremes.series import units as unit_names
 from geoextremes.series.facts import with_facts
