@@ -1,5 +1,7 @@
 """A Model's answers for catchments, its return periods, and its event sets."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -85,7 +87,8 @@ def test_its_own_points_give_what_a_far_finer_grid_does():
 def test_one_seed_gives_one_result_for_any_threads_and_chunks(given):
     whole = RAIN.simulate(BASINS, 700, given, seed=1, threads=1)
     xr.testing.assert_equal(whole, RAIN.simulate(BASINS, 700, given, seed=1, threads=2))
-    xr.testing.assert_equal(whole, RAIN.simulate(BASINS, 700, given, seed=1, chunks=300).compute())
+    sent = pickle.dumps(RAIN.simulate(BASINS, 700, given, seed=1, chunks=300))
+    xr.testing.assert_equal(whole, pickle.loads(sent).compute())
 
 
 def test_a_basins_level_does_not_depend_on_the_others():
@@ -164,7 +167,7 @@ def test_an_event_set_holds_the_return_level_and_streams(where, tmp_path):
 
 def test_a_lazy_event_set_joins_its_blocks(monkeypatch):
     monkeypatch.setattr("geoextremes.model.event_set._PROPOSALS_A_BLOCK", 8)
-    lazy = RAIN.storms(GRID, 90, seed=1, chunks=4)
+    lazy = pickle.loads(pickle.dumps(RAIN.storms(GRID, 90, seed=1, chunks=4)))
     assert len(lazy.chunks[0]) > 2
     xr.testing.assert_equal(lazy.compute(), RAIN.storms(GRID, 90, seed=1, threads=2))
 

@@ -40,6 +40,7 @@ class Storms:
         exact: bool = False,
     ) -> None:
         self.spectral, self.observed, self.size = spectral, observed, len(sites)
+        self._arguments = spectral, sites, 1, observed, exact
         everything = sites if observed is None else np.vstack([sites, observed.averages.points])
         first, place = distinct(everything)
         dense = exact or len(first) <= MOST_DENSE
@@ -63,6 +64,10 @@ class Storms:
         rounds = max(_VALUES_AT_ONCE // (len(everything) * self._generator.batch), 1)
         self.batch = rounds * self._generator.batch
         self.attrs: Attrs = dict(self._generator.attrs)
+
+    def __reduce__(self) -> tuple[type["Storms"], tuple[object, ...]]:
+        """The factors can pass a gigabyte, so a worker makes them again instead."""
+        return Storms, self._arguments
 
     def through(self, anchors: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """A storm for each anchor, from the spectral law tilted by its value there, which is 1.
