@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from geoextremes._errors import InputError, warn
+from geoextremes._errors import InputError
 from geoextremes.cli import arguments, inputs, output, reading
 
 if TYPE_CHECKING:
@@ -67,11 +67,6 @@ def run(args: argparse.Namespace) -> None:
     event, catchments = inputs.read_event(args, source), read_catchments(args)
     with output.cluster(args.scheduler):
         model = source.fitted(args)
-        if source.model is None and args.statistic == "peak" and not args.series:
-            warn(
-                "The storms' sizes are fitted to the maxima alone, which can make a basin's peak "
-                "far too low or too high. Give the daily or hourly values with --series."
-            )
         result = _answer(model, catchments, event, args, options).compute()
     if "monte_carlo_error" in result.attrs:
         unit = result.attrs.get("units", "1")

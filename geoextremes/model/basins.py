@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geoextremes._errors import InputError, listing
+from geoextremes._errors import InputError, listing, warn
 from geoextremes._types import Floats
 from geoextremes.geo.catchments import Catchments, weighted_points
 from geoextremes.geo.crs import locate
@@ -32,6 +32,12 @@ class Basins(Points):
         self.statistic, self.method = catchments.statistic, points.method
         self.weights, self.areas, self.thinned = points.weights, points.areas, points.thinned
         self.levels: Floats | None = None
+        spread_out = np.diff(self.weights.indptr).max() > 1
+        if model.notes.of_maxima and self.statistic == "peak" and spread_out:
+            warn(
+                "The storms' sizes were fitted to the maxima alone, which can put a large basin's "
+                "peak at half the truth. Fit with the daily or hourly values as series= (--series)."
+            )
 
     def adding(self, name: str, values: xr.DataArray) -> "Basins":
         """The same catchments, with a level for each."""
