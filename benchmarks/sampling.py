@@ -13,7 +13,7 @@ from geoextremes._runtime import resolve_threads
 from geoextremes.sampling.chains import effective_size
 from geoextremes.sampling.partitions import draw_functions, draw_partitions
 
-PEER_LIMIT, PEER_FURTHER = 300, 10
+PEER_LIMIT = 300
 
 
 def ensemble(process: gx.BrownResnick, k: int, n: int, side: int, threads: int) -> dict:
@@ -124,8 +124,10 @@ def beside_spatial_extremes(side: int = 20, k: int = 10) -> None:
     for model, process in TABLE_2.items():
         first, many = (isolated(our_seconds, model, side, k, n)[0] for n in (1, 1001))
         further = (many - first) / 1000
-        their_first, their_many = (peer_seconds(model, side, k, n) for n in (1, 1 + PEER_FURTHER))
-        their_further = (their_many - their_first) / PEER_FURTHER
+        their_first = peer_seconds(model, side, k, 1)
+        # A quick peer draws more, so that the noise of its set-up does not show.
+        more = int(np.clip(100 / their_first, 5, 100))
+        their_further = (peer_seconds(model, side, k, 1 + more) - their_first) / more
         job = f"{side}×{side}, {name_of(process)}, k = {k}, one thread"
         for name, ours, theirs in (
             ("The first conditional field", first, their_first),

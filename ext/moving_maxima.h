@@ -12,17 +12,22 @@ GX_INLINE double gx_storm(const double *points, int64_t stride, int64_t i, const
     return squared <= cut ? peak - .5 * squared : -INFINITY;
 }
 
+/* Turns the bits of doubles into integers in the same order, and back. Unlike that of doubles,
+   every compiler vectorises their minimum. */
+GX_INLINE int64_t gx_ordered(int64_t bits) { return bits < 0 ? bits ^ INT64_MAX : bits; }
+
 /* Raise a log field to a storm (x, y, z, log peak), and return the field's minimum. */
 GX_DISPATCH static double gx_raise(double *field, const double *points, int64_t stride,
                                    int64_t count, const double *storm, double cut) {
-    double lowest = INFINITY;
+    int64_t lowest = gx_bits(INFINITY);
     GX_SIMD_REDUCE(min : lowest) for (int64_t i = 0; i < count; i++) {
         double value = gx_storm(points, stride, i, storm, storm[3], cut);
         value = value > field[i] ? value : field[i];
         field[i] = value;
-        lowest = value < lowest ? value : lowest;
+        const int64_t key = gx_ordered(gx_bits(value));
+        lowest = key < lowest ? key : lowest;
     }
-    return lowest;
+    return gx_double(gx_ordered(lowest));
 }
 
 /* The values at one site of storms whose log peaks are a fourth plane; returns their sum. */
