@@ -12,7 +12,7 @@ from cases import TABLE_2, event, grid, name_of
 from scipy.spatial.distance import cdist
 
 import geoextremes as gx
-from geoextremes.sampling.gaussian import COARSE_PARENTS, NeighbourFields
+from geoextremes.sampling.gaussian import EXACT_SITES, NeighbourFields
 
 SIDE, FIELDS = 112, 600
 
@@ -27,7 +27,7 @@ def unconditional() -> None:
     for process in TABLE_2.values():
         sampler = process.field_sampler(grid(SIDE), FIELDS, None, 1, 2)
         uniform = np.exp(-1 / sampler.draw(0, FIELDS, 2))
-        exact = sampler.site_order.columns < COARSE_PARENTS
+        exact = sampler.site_order.columns < EXACT_SITES
         gaps = np.array([(uniform <= p).mean(1) - (uniform[:, exact] <= p).mean(1) for p in levels])
         gap, error = abs(gaps.mean(axis=1)), gaps.std(axis=1) / np.sqrt(FIELDS)
         figures = (sampler.attrs["theta_error"], gap.max(), error.max())

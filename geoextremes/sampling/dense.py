@@ -59,7 +59,7 @@ class MirroredFields(GaussianFields):
 
         def fill(start: int, stop: int) -> None:
             rows, columns = sites[:, images[0, start:stop]], sites[:, images[:, :stop].ravel()]
-            crossed = _between(table, rows, columns, sites[:, images[:, 0]])
+            crossed = covariance_between(table, rows, columns, sites[:, images[:, 0]])
             mixed = PARITIES / 4 @ crossed.reshape(len(crossed), 4, stop)
             parts[:, start:stop, :stop] = mixed.swapaxes(0, 1)
 
@@ -111,7 +111,7 @@ def _inverse(corner: Floats) -> Floats:
     return linalg.lapack.dtrtri(corner + np.diag(np.diag(corner) == 0), lower=True)[0]
 
 
-def _between(table: Table, first: Floats, second: Floats, origin: Floats) -> Floats:
+def covariance_between(table: Table, first: Floats, second: Floats, origin: Floats) -> Floats:
     """Covariances. A log-Gaussian field's mean over the origin's sites is an independent constant,
     so that a field which is continued from there may be shifted by any amount."""
     covariance = 1 - table.between(first, second)
@@ -126,7 +126,7 @@ def _covariance(table: Table, sites: Floats, origin: Floats, threads: int) -> Fl
     covariance = np.zeros((sites.shape[1], sites.shape[1]))
 
     def fill(start: int, stop: int) -> None:
-        covariance[start:stop, :stop] = _between(
+        covariance[start:stop, :stop] = covariance_between(
             table, sites[:, start:stop], sites[:, :stop], origin
         )
 

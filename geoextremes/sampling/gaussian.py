@@ -4,23 +4,26 @@ import contextlib
 from functools import partial
 
 import numpy as np
+from scipy import linalg
 
 from geoextremes._errors import ConvergenceWarning, warn
 from geoextremes._ext import gaussian
 from geoextremes._ext.memory import aligned_zeros
-from geoextremes._runtime import for_spans, parallel_map
+from geoextremes._runtime import for_spans, parallel_map, serial_blas
 from geoextremes._types import Attrs, Floats, Ints
-from geoextremes.sampling.dense import DenseFields, MirroredFields
+from geoextremes.sampling.dense import DenseFields, MirroredFields, covariance_between
 from geoextremes.sampling.generator import GaussianFields
 from geoextremes.sampling.mirrors import mirror_orbits
 from geoextremes.sampling.ordering import sparse_stages
 from geoextremes.sampling.spectral import Spectral
-from geoextremes.sampling.variogram import as_axes, table_of
+from geoextremes.sampling.variogram import Table, as_axes, table_of
 
 # Up to here fields are exact, at a peak of about 1.5 GB.
 MOST_DENSE = 12_000
-# Errors at the coarse sites reach far, so the first eighth get more parents.
+# Errors at the coarse sites reach far, so the first eighth get more parents, and the very first
+# are drawn exactly.
 COARSE_PARENTS, FINE_PARENTS = 64, 28
+EXACT_SITES, LEAST_EXACT_SPREAD = 512, 3e-3
 MOST_THETA_ERROR = 0.01
 
 
@@ -67,6 +70,8 @@ class NeighbourFields(GaussianFields):
         arguments = (table, sites, self.offsets, parents, self.weights, self.spread)
         for_spans(partial(gaussian.neighbour_weights, *arguments), size, 8192, threads)
         self.parents = np.maximum(parents, 0)
+        if size > 2 * EXACT_SITES:
+            self._begin_exactly(table, sites[:, :EXACT_SITES])
         tried = np.linspace(size // 7, size - 1, 4).astype(int)
         errors = parallel_map(partial(self._errors, spectral, sites), tried, threads)
         theta_error, variance_error = np.max(errors, axis=0).tolist()
@@ -83,6 +88,27 @@ class NeighbourFields(GaussianFields):
                 "exact=True.",
                 ConvergenceWarning,
             )
+
+    def _begin_exactly(self, table: Table, first: Floats) -> None:
+        """Give each of the first sites all earlier ones as parents, unless the field is so smooth
+        that they fix its value."""
+        count = first.shape[1]
+        covariance = covariance_between(table, first, first, first[:, :1])
+        with serial_blas():
+            factor, failed = linalg.lapack.dpotrf(covariance, lower=True)
+            spread = np.diag(factor)
+            if failed or spread.min() < LEAST_EXACT_SPREAD * spread.max():
+                return
+            whitener = linalg.lapack.dtrtri(factor, lower=True)[0]
+        weights = np.tril(-spread[:, None] * whitener, -1).astype(np.float32)
+        parents = np.tril(np.tile(np.arange(count, dtype=np.int32), (count, 1)), -1)
+        # The kernel takes parents four at a time; the spare ones have no weight.
+        widths = -(-np.arange(count) // 4) * 4
+        used, later = np.arange(count) < widths[:, None], self.offsets[count]
+        self.parents = np.r_[parents[used], self.parents[later:]]
+        self.weights = np.r_[weights[used], self.weights[later:]]
+        self.offsets = np.r_[0, np.cumsum(np.r_[widths, np.diff(self.offsets[count:])])]
+        self.spread[1:count] = spread[1:]
 
     def grow(self, known: Floats, stop: int, rng: np.random.Generator) -> Floats:
         batches = [
