@@ -22,7 +22,7 @@ from geoextremes.fitting.student import student_law
 _LANES = 8
 # The work is cut by its size alone, so the order of the sums is the same on any threads.
 _PAIR_YEARS_A_BATCH = 100_000
-_MOST_BATCHES = 32
+_MOST_BATCHES, _MOST_SLOPES = 32, 2**21
 # Of `Pairs.nearest`: the last neighbour, about the most pairs, and the fewest for each station.
 _FARTHEST, _MOST_NEAREST, _FEWEST_RANKS = 200, 20_000, 6
 
@@ -108,7 +108,9 @@ class PairSum:
         spans = [pairs.ends, start[pairs.ends].max(axis=1), stop[pairs.ends].min(axis=1)]
         self.spans = np.ascontiguousarray(np.column_stack(spans), dtype=np.intc)
         size = len(pairs.ends)
-        count = min(math.ceil(size * self.width / _PAIR_YEARS_A_BATCH), _MOST_BATCHES, size)
+        # Each batch has its own slopes, of one number a station and year.
+        most = min(_MOST_BATCHES, max(_MOST_SLOPES // (n_stations * self.width), 2), size)
+        count = min(math.ceil(size * self.width / _PAIR_YEARS_A_BATCH), most)
         self.batches = [slice(size * i // count, size * (i + 1) // count) for i in range(count)]
         matrix = sparse.csr_array((pairs.weights, tuple(pairs.ends.T)), (n_stations, n_stations))
         # How often each value is counted.

@@ -60,6 +60,16 @@ def test_short_records_bias_neither_the_shape_nor_the_scales(shape):
     np.testing.assert_allclose(found.own.mean(axis=1), 0, atol=0.04)
 
 
+def test_short_records_do_not_bias_the_logarithms_of_amounts():
+    values = stats.genextreme.rvs(-0.1, 1, 0.35, size=40_000, random_state=1)
+    gauge, year = np.divmod(np.arange(40_000), 10)
+    known = np.outer([0, np.log(0.35), 0.1], np.ones(40_000))
+    nothing = np.empty((0, 40_000)), np.empty(0, int)
+    found = estimate_gauges(Records(values, gauge, year, known, *nothing, True, False))
+    assert abs(found.own[0].mean()) < 0.006
+    assert abs(found.own[1].mean()) < 0.015
+
+
 def test_levels_follow_the_truth_where_a_trend_alone_warns(known, fit):
     with pytest.warns(gx.GeoExtremesWarning, match="gauges .* reject.*margins='spatial'"):
         plain = gx.fit(network(years=60).maxima, None, crs=CRS)

@@ -249,7 +249,10 @@ def estimate_gauges(records: Records, start: Floats | None = None) -> GaugeEstim
     _, shift, mixed = profile.slopes(own, shared, information)
     # The posterior mean of the location is unbiased only when weighted by 1/scale.
     covariance = _adjugate(information) / _determinant(information)
-    shift[0] -= covariance[0, 1] + records.amounts * covariance[0, 0]
+    shift[0] -= covariance[0, 1]
+    if records.amounts:
+        # The rest is from the change to logarithms, to first order.
+        shift += [covariance[0, 0], 2 * covariance[0, 1]]
     # The shift is a small correction; where it is not, it cannot be trusted.
     deviation = np.sqrt(covariance[[0, 1], [0, 1]])
     shift = np.clip(np.nan_to_num(shift), -deviation, deviation)
