@@ -279,7 +279,8 @@ def fitted_model(
     in_time = [name for name in others if by_station[name].nunique().max() > 1]
     stations = station_table(table.drop_duplicates("station").drop(columns=in_time), margins)
     observed = table.get(OBSERVED, table["value"])
-    notes = FitNotes.of(converged, table[in_time].assign(value=observed))
+    of_maxima = record.estimate.process is not None and record.specification.days is None
+    notes = FitNotes.of(converged, table[in_time].assign(value=observed), of_maxima)
     process = record.estimate.process
     return model_from(Components(process, margins, crs, record.units, stations, law, notes))
 

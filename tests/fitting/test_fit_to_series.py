@@ -89,3 +89,13 @@ def test_thirty_real_gauges_give_the_reduction_of_all(real_data, name, days):
         peak = model.return_level(gx.Catchments(part.assign(catchment="a")), periods).mean()
         point = model.return_level(part, periods).mean()
         assert float(peak / point) == pytest.approx(truth, rel=0.1)
+
+
+@pytest.mark.filterwarnings("error::geoextremes.GeoExtremesWarning")
+def test_only_a_fit_to_maxima_alone_warns_of_its_peaks(tmp_path):
+    daily, maxima = network()
+    basin = gx.Catchments(maxima.drop_duplicates("station").assign(catchment="all"))
+    gx.fit(maxima, series=daily, crs=32632).model.return_level(basin, 10)
+    gx.fit(maxima, crs=32632).model.save(tmp_path / "model.json")
+    with pytest.warns(gx.GeoExtremesWarning, match="series="):
+        gx.load(tmp_path / "model.json").return_level(basin, 10)
