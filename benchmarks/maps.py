@@ -1,4 +1,4 @@
-"""Conditional maps on real and large networks, beside kriging: `benchmarks/maps.py [JOB ...]`.
+"""The jobs of rasters.py on real and large networks, beside kriging.
 
 Fitting is not timed, except on the command line. The Swiss and Canadian jobs need the real data.
 """
@@ -13,7 +13,7 @@ from importlib.util import find_spec
 import numpy as np
 import pandas as pd
 import xarray as xr
-from harness import HEADER, duration, isolated, real_data, row, timed, unit
+from harness import duration, isolated, real_data, row, timed, unit
 from pyproj import Transformer
 
 import geoextremes as gx
@@ -161,18 +161,3 @@ JOBS = {
     },
     "cells": partial(measure, f"{MAPS} 300×300, 900 cells", cells),
 }
-
-
-def main(*names: str) -> None:
-    jobs = (REAL_JOBS if real_data() else {}) | JOBS
-    unknown = set(names) - set(jobs)
-    if unknown:
-        sys.exit(f"No such job: {', '.join(unknown)}. Choose from {', '.join(jobs)}.")
-    row("U: a float64 product of 2500×2500 by 2500×1000", duration(unit()))
-    for name in names or jobs:
-        jobs[name]()
-
-
-if __name__ == "__main__":
-    print(HEADER)
-    main(*sys.argv[1:])

@@ -1,12 +1,17 @@
-"""From a DEM on disk to a GeoTIFF: time and peak memory, with 50 stations given."""
+"""Conditional rasters, in time and peak memory: `python benchmarks/rasters.py [JOB ...]`.
 
+The jobs here go from a DEM on disk to a GeoTIFF; maps.py has the others.
+"""
+
+import sys
 import tempfile
 from pathlib import Path
 
+import maps
 import numpy as np
 import pandas as pd
 import rasterio
-from harness import HEADER, duration, isolated, row, timed
+from harness import HEADER, duration, isolated, real_data, row, timed, unit
 from rasterio.transform import from_bounds
 
 import geoextremes as gx
@@ -47,27 +52,42 @@ def job(kind: str, side: int, crs: str = UTM) -> float:
         gx.write_geotiff(result, dem.with_name("result.tif"))
 
     with tempfile.TemporaryDirectory() as folder:
-        write_dem(dem := Path(folder, "dem.tif"), side, crs, masked=kind == "fields")
+        dem = Path(folder, "dem.tif")
+        write_dem(dem, side, crs, masked=kind == "fields")
         return timed(work)
 
 
-def main() -> None:
+def dem_maps() -> None:
     quarter, _ = isolated(job, "maps", 500)
     whole, peak = isolated(job, "maps", 1000)
-    row(
-        "Three conditional quantile maps, 1000×1000 DEM to GeoTIFF, k = 50",
-        f"{duration(whole)}, {peak:.2f} GB",
-        f"500×500: {duration(quarter)}",
-        f"{whole / quarter:.1f}× the time for 4× the pixels",
+    x, y = np.linspace(BOXES[UTM][:2], BOXES[UTM][2:], 1000).T
+    maps.report(
+        "Three quantile maps, 1000×1000 DEM to GeoTIFF, 50 stations",
+        whole,
+        f", {peak:.2f} GB; 500×500: {duration(quarter)}",
+        isolated(maps.kriging, event(), x, y, "grid")[0],
     )
+
+
+def dem_fields() -> None:
     for crs, name in zip(BOXES, ("projected", "lon/lat"), strict=True):
         seconds, peak = isolated(job, "fields", 512, crs)
-        row(
-            f"{FIELDS} conditional fields, masked 512×512 DEM, {name}, k = 50",
-            f"{duration(seconds / FIELDS)} a field, {peak:.2f} GB",
-        )
+        job_name = f"One of {FIELDS} conditional fields, masked 512×512 DEM, {name}, 50 stations"
+        maps.report(job_name, seconds / FIELDS, f", {peak:.2f} GB", None)
+
+
+def main(*names: str) -> None:
+    jobs = {"dem": dem_maps, "fields": dem_fields} | maps.JOBS
+    if real_data():
+        jobs |= maps.REAL_JOBS
+    unknown = set(names) - set(jobs)
+    if unknown:
+        sys.exit(f"No such job: {', '.join(unknown)}. Choose from {', '.join(jobs)}.")
+    row("U: a float64 product of 2500×2500 by 2500×1000", duration(unit()))
+    for name in names or jobs:
+        jobs[name]()
 
 
 if __name__ == "__main__":
     print(HEADER)
-    main()
+    main(*sys.argv[1:])

@@ -155,14 +155,16 @@ GX_DISPATCH static void gx_step_limits(
     const double *function, const double *ceilings, const double *direction, int stride,
     double *lowest, double *highest
 ) {
-    double down = 1e-300, up = 1e-300;
+    /* Positive doubles order as their bits do, and clang vectorises only integer maxima. */
+    int64_t down = (int64_t)gx_bits(1e-300), up = down;
     GX_PRAGMA(omp simd reduction(max : down, up)) for (int i = 0; i < stride; i++) {
         double gap = ceilings[i] - function[i];
         double rate = direction[i] / (gap > 1e-150 ? gap : 1e-150);
-        up = rate > up ? rate : up;
-        down = -rate > down ? -rate : down;
+        int64_t rising = (int64_t)gx_bits(rate), falling = (int64_t)gx_bits(-rate);
+        up = rising > up ? rising : up;
+        down = falling > down ? falling : down;
     }
-    *lowest = -1 / down, *highest = 1 / up;
+    *lowest = -1 / gx_double((uint64_t)down), *highest = 1 / gx_double((uint64_t)up);
 }
 
 #endif

@@ -75,7 +75,7 @@ GX_DISPATCH static void gx_radius(
 GX_DISPATCH static void gx_variable(
     gx_batch *batch, const double *row, int i, double bound, double tilt, double *values, int last
 ) {
-    double room[GX_POINTS], log_tail[GX_POINTS], lowest = 0, *drawn = values + i * GX_POINTS;
+    double room[GX_POINTS], log_tail[GX_POINTS], *drawn = values + i * GX_POINTS;
     GX_SIMD for (int p = 0; p < GX_POINTS; p++) room[p] = bound * batch->radius[p] - tilt;
     for (int j = 0; j < i; j++) {
         GX_UNROLL for (int p = 0; p < GX_POINTS; p += 8)
@@ -91,13 +91,14 @@ GX_DISPATCH static void gx_variable(
         room[p] = upper_half ? below - 1 : below;
     }
     if (last) return;
-    GX_SIMD_REDUCE(min : lowest) for (int p = 0; p < GX_POINTS; p++) {
+    int64_t deep = 0;
+    GX_SIMD_REDUCE(| : deep) for (int p = 0; p < GX_POINTS; p++) {
         log_tail[p] += gx_log(fabs(room[p]));
-        lowest = log_tail[p] < lowest ? log_tail[p] : lowest;
+        deep |= log_tail[p] < GX_DEEPEST;
     }
     GX_SIMD for (int p = 0; p < GX_POINTS; p++)
         drawn[p] = copysign(gx_tail_quantile(log_tail[p]), -room[p]);
-    if (lowest < GX_DEEPEST)
+    if (deep)
         for (int p = 0; p < GX_POINTS; p++)
             for (int step = 0; step < 3 && log_tail[p] < GX_DEEPEST; step++)
                 drawn[p] = -sqrt(2 * (log(gx_scaled_tail(fabs(drawn[p]))) - log_tail[p]));
