@@ -155,7 +155,7 @@ def simulated(
     return table.join(places, "station"), places, truth
 
 
-def intervals(repeats: int = 40) -> None:
+def intervals(repeats: int = 25) -> None:
     """The share of true 10- and 100-year depths inside 90% intervals: at gauges, and between."""
     for count, field_sd, storm_km in (30, 0.2, 40), (30, 0.2, 1), (30, 0, 40), (1, 0, 1):
         inside = []

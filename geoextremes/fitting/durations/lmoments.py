@@ -18,6 +18,8 @@ SHAPE_BOUNDS = (-0.45, 0.55)
 _SHAPE_STEP = 0.1
 _LENGTHS = np.array([150, 50, 20, 10, 6, 4, 3])
 _SIMULATED_VALUES = 120_000
+# The L-skewness of a GEV with a shape of 0.1.
+_USUAL_SKEW = 0.23
 
 
 class Estimates(NamedTuple):
@@ -75,7 +77,7 @@ class Records:
 
 
 def yearly_shares(values: Floats) -> Floats:
-    """Each year's share in the errors of log location, log dispersion and shape, by its rank.
+    """Each year's share in the errors of log location, log dispersion and shape.
 
     The result is (3, *values.shape). It is 0 in gaps, and a record's shares have a norm of 1.
     """
@@ -84,26 +86,43 @@ def yearly_shares(values: Floats) -> Floats:
     ranks = stats.rankdata(np.where(present, values, np.inf), axis=-1)
     probabilities = (ranks - 0.44) / (lengths + 0.12)
     grid, influences = _influences()
-    shares = np.array([np.interp(probabilities, grid, own) for own in influences])
+    by_rank = [np.interp(probabilities, grid, own) for own in influences]
+    shares = np.array([*by_rank, _skew_influence(values, lengths)])
     shares *= present
     shares -= present * shares.sum(axis=-1, keepdims=True) / lengths
     return shares / np.maximum(np.linalg.norm(shares, axis=-1, keepdims=True), 1e-12)
 
 
+def _skew_influence(values: Floats, lengths: Floats) -> Floats:
+    """From the values, as ranks would flatten the great storms that neighbours share."""
+    order = np.argsort(values, axis=-1)
+    ordered = np.take_along_axis(values, order, axis=-1)
+    rises = np.nan_to_num(np.diff(ordered, axis=-1, prepend=ordered[..., :1]))
+    weights = _weight_functions(np.arange(values.shape[-1]) / lengths)[1]
+    influence = np.empty(values.shape)
+    np.put_along_axis(influence, order, np.cumsum(rises * weights, axis=-1), axis=-1)
+    return influence
+
+
+def _weight_functions(probabilities: Floats) -> Floats:
+    """Those of L-scale and L-skewness, whose integrals over the depth are their influences."""
+    second = 2 * probabilities - 1
+    third = 6 * probabilities**2 - 6 * probabilities + 1
+    return np.array([second, third - _USUAL_SKEW * second])
+
+
 @cache
 def _influences() -> tuple[Floats, Floats]:
-    """Probabilities, and the influence functions of the three estimates there, for usual rain."""
+    """Probabilities, and the influences on log location and dispersion there, for usual rain."""
     shape, dispersion = 0.1, 0.35
     grid = special.expit(np.linspace(-8, 8, 801))
     depth = special.expm1(-shape * np.log(-np.log(grid))) / shape
     law = _sampling(shape, _LENGTHS[1:2])
-    # An L-moment's influence is the integral of its weight function over the depth.
-    second, third = 2 * grid - 1, 6 * grid**2 - 6 * grid + 1
-    spread, lean = np.cumsum(np.gradient(depth) * [second, third - law.skew * second], axis=1)
+    spread, lean = np.cumsum(np.gradient(depth) * _weight_functions(grid), axis=1)
     loc, scale = _loc_and_scale(depth, spread, shape)
     skew = lean * _loc_and_scale(depth, np.ones(1), shape)[1]
     loc, scale = loc - law.loc_slope * skew, scale - law.scale_slope * skew
-    return grid, np.array([loc, scale - dispersion * loc, skew])
+    return grid, np.array([loc, scale - dispersion * loc])
 
 
 def _lmoments(ordered: Floats, lengths: Floats) -> tuple[Floats, Floats, Floats]:
