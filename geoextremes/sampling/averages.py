@@ -30,7 +30,8 @@ class Averages:
     @classmethod
     def of_stations(cls, sites: Floats) -> "Averages":
         k = len(sites)
-        return cls(sites, sparse.csr_array(sparse.identity(k)), *np.zeros((2, k)), np.ones(k))
+        weights = sparse.csr_array(sparse.identity(k))
+        return cls(sites, weights, np.zeros(k), np.zeros(k), np.ones(k))
 
     def __len__(self) -> int:
         return len(self.noise)
