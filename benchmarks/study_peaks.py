@@ -152,18 +152,20 @@ def verdict(found: np.ndarray) -> str:
     return f"{' | '.join(shares)} | {stats.kstest(found[:, 2], 'uniform').pvalue:.2g}"
 
 
-def main(count: int = 150, *numbers: int) -> None:
+def main(count: int = 100, *numbers: int) -> None:
     warnings.simplefilter("ignore", gx.ConvergenceWarning)
     names = "Process | Cells | Smooth | Truths | Pixels | Centres | p | Misfit | Poorly mixed"
     print(f"| {names} | Control: pixels | centres | p |\n" + "|---" * 12 + "|")
     for case in [CASES[number] for number in numbers] or CASES:
         # One truth of many cells holds more evidence, and costs more.
-        own = count * 4 // case.side // (1 + (case.side > 4))
+        own = count // 5 if case.side > 4 else count
         found, drawn = given_peaks(case, own)
         misfit = np.sqrt(np.mean(drawn["cell_misfit"].values ** 2))
         poor = int(((drawn["rhat"] > 1.1) | (drawn["effective_size"] < FIELDS / 4)).sum())
         row = f"{case} | {own} | {verdict(found)} | {misfit:.1%} | {poor}"
-        print(f"| {row} | {verdict(given_points(case, own))} |", flush=True)
+        # Without a nugget, the control's chains are slow for many stations of a smooth process.
+        slow = case.side > 4 and case.smooth > 0.5
+        print(f"| {row} | {'| |' if slow else verdict(given_points(case, own))} |", flush=True)
 
 
 if __name__ == "__main__":
