@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import stats
 from study_peaks import Case, truths
 
-SIDE, FIELDS, QUANTILES = 15, 200, [0.05, 0.5, 0.95]
+SIDE, FIELDS, QUANTILES = 15, 100, [0.05, 0.5, 0.95]
 
 
 def compare(fields: xr.DataArray, exact: xr.DataArray) -> str:
