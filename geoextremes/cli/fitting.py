@@ -138,6 +138,8 @@ def _selected(table: "pd.DataFrame", args: argparse.Namespace, options: dict[str
     idle += ["--margins"] * (args.margins not in (None, "spatial"))
     if idle:
         raise InputError(f"--auto chooses the model itself. Drop {listing(idle)}, or --auto.")
+    if _maps_without_altitude(args):
+        table = table.drop(columns="altitude", errors="ignore")
     result = select(
         table,
         None if args.process == "none" else args.process or "auto",
@@ -155,6 +157,13 @@ def _selected(table: "pd.DataFrame", args: argparse.Namespace, options: dict[str
     )
     print(f"Left-out scores (seed {result.selection.attrs['seed']})\n{scores}", file=sys.stderr)
     return result
+
+
+def _maps_without_altitude(args: argparse.Namespace) -> bool:
+    """Whether the command's pixels will have no altitude, so that none may be chosen."""
+    sources = args.dem, dict(args.layer).get("altitude"), getattr(args, "points", None)
+    asked = "altitude" in f"{args.loc} {args.scale} {args.shape}"
+    return hasattr(args, "resolution") and not any(sources) and not asked
 
 
 def _series(args: argparse.Namespace) -> "pd.DataFrame | None":
