@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import geoextremes as gx
 from geoextremes.processes.correlations import CORRELATIONS
-from geoextremes.processes.registry import from_dict, to_dict
+from geoextremes.processes.registry import process_from_dict, process_to_dict
 from geoextremes.sampling.variogram import as_axes, table_of
 
 PROCESS = gx.BrownResnick(54, 1)
@@ -64,7 +64,7 @@ def test_bivariate_cdf_gives_the_extremal_coefficient(process):
 
 def test_processes_are_immutable_values():
     process = gx.ExtremalT(20, 1, 3, correlation="cauchy", ratio=0.5)
-    assert from_dict(to_dict(process)) == process
+    assert process_from_dict(process_to_dict(process)) == process
     assert "dof=3.0" in repr(process)
     with pytest.raises(dataclasses.FrozenInstanceError):
         process.range = 3
