@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import geoextremes as gx
-from geoextremes.processes.registry import from_dict
+from geoextremes.processes.registry import process_from_dict
 from geoextremes.sampling.fields import ConditionalFields
 
 CASES = json.loads(Path(__file__).with_name("conditional.json").read_text())
@@ -18,7 +18,7 @@ METHODS = ["exact", "gibbs", "augmented"]
 @pytest.fixture(params=CASES)
 def case(request):
     case = dict(CASES[request.param])
-    case["process"] = from_dict(case["model"])
+    case["process"] = process_from_dict(case["model"])
     case["given"] = (case["stations"], case["values"])
     return case
 
