@@ -53,7 +53,7 @@ class DriftKriging:
             kriging, squares, total = cls(float(np.exp(point[0])), point[1]), 1e-300, 0.0
             for places, values in frames:
                 factor, design, _, residuals = kriging._whiten(places, values)
-                squares += residuals @ residuals
+                squares += float(residuals @ residuals)
                 total += 2 * np.log(np.diag(factor)).sum() + np.linalg.slogdet(_gram(design))[1]
             return total + free * np.log(squares), squares / free
 

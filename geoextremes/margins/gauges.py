@@ -49,7 +49,8 @@ class Gauges:
 
     def blocks(self, most: int) -> list[Ints]:
         """Compact groups of at most `most` gauges, by halving along the longer side."""
-        done, waiting = [], [np.arange(len(self))]
+        done: list[Ints] = []
+        waiting = [np.arange(len(self))]
         while waiting:
             block = waiting.pop()
             if len(block) <= most:

@@ -74,7 +74,8 @@ class ParameterLaw:
         """For each of these that is uncertain, a vector; their dot products are the covariances."""
         root = np.reshape(self.root, (len(self.root), len(self.names)))
         wanted = [name for name in names if name in self.names]
-        columns = np.linalg.qr(root[:, [self.names.index(name) for name in wanted]], "r").T
+        chosen = root[:, [self.names.index(name) for name in wanted]]
+        columns = np.asarray(np.linalg.qr(chosen, "r")).T
         return dict(zip(wanted, columns, strict=True))
 
     def to_dict(self) -> dict[str, Any]:

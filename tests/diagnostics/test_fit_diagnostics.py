@@ -173,7 +173,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(csv, tmp_path):
     options = ["--out", str(out), "--cases", "5", "--seed", "1", "--title", f"{NAME}!"]
     assert main(["report", *csv, *options]) == 0
     page = Page(out)
-    assert page.text.count(NAME) == 3
+    assert page.text.count(NAME) == 4
     assert not {"em", "script", "link"} & {tag for tag, _ in page.tags}
     sources = [attrs["src"] for _, attrs in page.tags if "src" in attrs]
     assert [source[:15] for source in sources] == ["data:image/png;"] * 6

@@ -70,7 +70,7 @@ def test_a_grid_layer_supplies_a_lacking_covariate(tmp_path, capsys):
 
     bare.to_csv(tmp_path / "bare.csv", index=False)
     options = ["--process", "none", "--loc", "height", "--layer", f"height={dem}"]
-    assert main(["fit", str(tmp_path / "bare.csv"), *options]) == 0
+    assert main(["fit", str(tmp_path / "bare.csv"), "--margins", "joint", *options]) == 0
     assert f"{expected.loglik:.2f}" in capsys.readouterr().out
     corner = gx.Grid.from_raster(dem, bounds=(-104, 38, -103, 39))
     with pytest.raises(gx.InputError, match="layer altitude has no value at stations"):

@@ -84,7 +84,8 @@ class GaugeEstimates:
     """`own` is (2, gauges) and `linked` is (3, rows).
 
     `influence` (years, shared) is each year's share in the error of the `shared` coefficients,
-    and `response` (shared, 2, gauges) is how `own` follows them.
+    and `response` (shared, 2, gauges) is how `own` follows them. `regional` (years, 2) is each
+    year's share in the mean error of `own`.
     """
 
     own: Floats
@@ -92,6 +93,7 @@ class GaugeEstimates:
     linked: Floats
     influence: Floats
     response: Floats
+    regional: Floats
     converged: bool
 
 
@@ -269,7 +271,9 @@ def estimate_gauges(records: Records, start: Floats | None = None) -> GaugeEstim
     influence = by_year @ np.linalg.pinv(curvature * len(records.values))
     influence *= np.sqrt(len(by_year) / (len(by_year) - 1))
     linked = profile.linked(means, shared)
-    return GaugeEstimates(means, shared, linked, influence, response, converged)
+    errors = _solve(information[..., records.gauge], score[:2]) / len(profile.counts)
+    regional = np.column_stack([np.bincount(records.year, own) for own in errors])
+    return GaugeEstimates(means, shared, linked, influence, response, regional, converged)
 
 
 def _determinant(matrices: Floats) -> Floats:

@@ -12,7 +12,7 @@ from geoextremes.fitting.spatial.at_gauges import GaugeEstimates, estimate_gauge
 from geoextremes.fitting.spatial.reml import Restricted, error_correlation
 from geoextremes.fitting.spatial.terms import Terms, sort_terms
 from geoextremes.margins.field import Field
-from geoextremes.margins.gauges import Errors, Gauges
+from geoextremes.margins.gauges import MOST_EXACT, Errors, Gauges
 from geoextremes.margins.gev import GEV
 from geoextremes.margins.spatial import SpatialMargins, names_by_parameter, unlinked
 from geoextremes.margins.trends import TrendSurfaces
@@ -87,7 +87,13 @@ def smooth(
         np.linalg.lstsq(terms.designs[parameter], response[:, k].T, rcond=None)[0]
         for k, parameter in enumerate(("loc", "scale"))
     ]
-    influence = found.influence @ np.vstack([*moves, terms.to_shared]).T
+    shared = found.influence * _widening(sample, gauges, terms, found)
+    influence = shared @ np.vstack([*moves, terms.to_shared]).T
+    # A widespread storm raises location, scale and shape together, which separate fields cannot
+    # know. The smaller part of this, the variance of each alone, is thus counted twice.
+    for k, parameter in enumerate(("loc", "scale")):
+        if names[parameter][0] in of_fields:
+            influence[:, of_fields.index(names[parameter][0])] += found.regional[:, k]
     blocks = [field.root.T @ field.root for field in fields.values()]
     covariance = linalg.block_diag(*blocks, np.zeros(terms.to_shared.shape))
     freedom = len(terms.shared) + sum(
@@ -165,14 +171,41 @@ def _shape_field(
     estimates = (skewness - _SKEWNESS) / _SKEWNESS_SLOPE
     estimates -= np.average(estimates, weights=counts)
 
-    gumbel = -np.log(-np.log(rank_probabilities(residuals)))
-    correlation = error_correlation(gauges, (gumbel - 1.25) ** 2)
-    errors = Errors(_SHAPE_VARIANCE / (counts - 2), correlation)
+    errors = _shape_errors(gauges, residuals)
     likelihood = Restricted(gauges, terms.altitude, estimates, errors, np.empty((len(gauges), 0)))
     field = likelihood.fit(gauge_effect=False)
     best = field.covariance
     gain = likelihood.solve(replace(best, sd=1e-9)).deviance - likelihood.solve(best).deviance
     return field if gain > _SHAPE_EVIDENCE else None
+
+
+def _widening(sample: Sample, gauges: Gauges, terms: Terms, found: GaugeEstimates) -> Floats:
+    """A factor for the sandwich error of each shared coefficient.
+
+    A few years carry the shape's error, and a record that lacks them looks too sure. So its
+    variance is at least what the gauges' correlation implies, and is then widened as Student's
+    95% interval would be, with Satterthwaite's degrees of freedom.
+    """
+    squares = found.influence**2 + 1e-100
+    variance = squares.sum(axis=0)
+    freedom = np.maximum(2 * variance**2 / (len(squares) * squares.var(axis=0) + 1e-200), 4)
+    factors = special.stdtrit(freedom, 0.975) / special.ndtri(0.975)
+    if "shape" in terms.shared:
+        errors = _shape_errors(gauges, _residuals(sample, terms, found.linked))
+        chosen = np.arange(len(gauges))[:: -(-len(gauges) // MOST_EXACT)]
+        weights = 1 / errors.variance[chosen] / (1 / errors.variance[chosen]).sum()
+        least = weights @ errors.covariance(gauges, chosen) @ weights
+        least *= (1 + found.linked[2].mean()) ** 2
+        k = terms.shared.index("shape")
+        factors[k] *= np.sqrt(max(least / variance[k], 1))
+    return factors
+
+
+def _shape_errors(gauges: Gauges, residuals: Floats) -> Errors:
+    """Those of each gauge's own estimate of the shape, near Gumbel's law."""
+    gumbel = -np.log(-np.log(rank_probabilities(residuals)))
+    variance = _SHAPE_VARIANCE / np.maximum(gauges.present.sum(axis=1) - 2, 1)
+    return Errors(variance, error_correlation(gauges, (gumbel - 1.25) ** 2))
 
 
 def _covering(fields: dict[str, Field], terms: Terms, found: GaugeEstimates) -> dict[str, Field]:
