@@ -1,0 +1,6 @@
+from geoextremes._types import Floats
+
+def exponential(sites: Floats, others: Floats, sill: float, nugget: float) -> Floats: ...
+def mixture_tails(
+    centres: Floats, deviations: Floats, weights: Floats, levels: Floats
+) -> Floats: ...
