@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg
-from scipy.spatial.distance import cdist
 
 from geoextremes._checks import check_number
+from geoextremes._ext import kriged
 from geoextremes._runtime import serial_blas, spans, stream
 from geoextremes._types import Floats, Ints
 from geoextremes.margins.gauges import Errors, Gauges, finite_array
@@ -54,11 +54,8 @@ class Covariance:
 
     def between(self, first: Floats, second: Floats) -> Floats:
         """The covariances of two sets of placed sites."""
-        distance = cdist(first, second)
-        covariance = np.exp(-distance)
-        covariance *= self.sd**2
-        covariance[distance == 0] += self.gauge_sd**2
-        return covariance
+        first, second = np.ascontiguousarray(first), np.ascontiguousarray(second.T)
+        return kriged.exponential(first, second, self.sd**2, self.gauge_sd**2)
 
 
 @dataclass(frozen=True, eq=False)

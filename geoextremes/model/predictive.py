@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from geoextremes._ext.kriged import mixture_tails
 from geoextremes._runtime import for_spans
 from geoextremes._types import Attrs, Floats
 from geoextremes.margins.gev import GEV
@@ -172,8 +173,9 @@ class _NormalMixture:
 
     def tail(self, levels: Floats) -> Floats:
         """The probability above one level a site."""
-        chances = special.ndtr((self.centres - levels[:, None]) / self.deviations)
-        return np.minimum(np.einsum("sk,k->s", chances, self.weights), 1)
+        levels = np.ascontiguousarray(levels)
+        tails, _ = mixture_tails(self.centres, self.deviations, self.weights, levels)
+        return np.minimum(tails, 1)
 
     def level(self, tail: float) -> Floats:
         """Newton's method on the normal score, within a bracket. Each site stops by itself."""
@@ -188,9 +190,8 @@ class _NormalMixture:
         levels, active = np.clip(centres[:, middle] + rise, low, high), np.arange(len(low))
         for _ in range(_MOST_STEPS):
             here, deviations = levels[active], self.deviations[active]
-            reduced = (centres[active] - here[:, None]) / deviations
-            score = special.ndtri(np.einsum("sk,k->s", special.ndtr(reduced), self.weights))
-            density = np.einsum("sk,k->s", np.exp(-(reduced**2) / 2) / deviations, self.weights)
+            tails, density = mixture_tails(centres[active], deviations, self.weights, here)
+            score = special.ndtri(np.minimum(tails, 1))
             low[active] = np.where(score > wanted, here, low[active])
             high[active] = np.where(score > wanted, high[active], here)
             with np.errstate(all="ignore"):
