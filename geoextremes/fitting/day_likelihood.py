@@ -20,7 +20,7 @@ from geoextremes.fitting.likelihood import Evaluation, Likelihood
 from geoextremes.fitting.pairs import Pairs, PairSum
 from geoextremes.fitting.sample import Sample
 from geoextremes.fitting.transforms import Ranks, Trends
-from geoextremes.processes.base import SpatialProcess
+from geoextremes.processes.spatial import SpatialProcess
 
 _STEP = 1e-5
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from geoextremes._errors import InputError
 from geoextremes._types import Floats
-from geoextremes.processes.base import SpatialProcess
 from geoextremes.processes.parameters import FamilyOptions, Parameter
 from geoextremes.processes.registry import family_to_fit
+from geoextremes.processes.spatial import SpatialProcess
 
 _STEP = 1e-5
 

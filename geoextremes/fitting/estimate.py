@@ -14,7 +14,7 @@ from geoextremes.fitting.pairs import Pairs, PairSum
 from geoextremes.fitting.search import Bounds, Minimum, minimise
 from geoextremes.fitting.transforms import Ranks, Trends
 from geoextremes.margins.trends import TrendSurfaces
-from geoextremes.processes.base import SpatialProcess
+from geoextremes.processes.spatial import SpatialProcess
 
 
 class Stage(NamedTuple):

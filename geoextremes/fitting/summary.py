@@ -14,7 +14,7 @@ from geoextremes.fitting.record import FitRecord
 from geoextremes.fitting.spatial.smoothing import Smoothed
 from geoextremes.margins.gauges import NEIGHBOURS
 from geoextremes.margins.spatial import SpatialMargins, linked_names
-from geoextremes.processes.base import SpatialProcess
+from geoextremes.processes.spatial import SpatialProcess
 
 _WIDTH = 96
 _NOT_CONVERGED = (

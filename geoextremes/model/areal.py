@@ -24,8 +24,8 @@ from geoextremes.model.peaks import takes_peaks
 from geoextremes.model.places import Pixels
 from geoextremes.model.question import Question
 from geoextremes.model.sites import Sites
-from geoextremes.processes.base import SpatialProcess
 from geoextremes.processes.protocol import Process
+from geoextremes.processes.spatial import SpatialProcess
 from geoextremes.sampling.areal.aggregates import SIGNS, Aggregates, OneRow
 from geoextremes.sampling.areal.many_conditions import cells_sampler
 from geoextremes.sampling.areal.one_condition import functional_sampler

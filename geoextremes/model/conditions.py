@@ -17,7 +17,7 @@ from geoextremes.model.event import Event, read_event
 from geoextremes.model.peaks import PlacedPeaks
 from geoextremes.model.places import Pixels
 from geoextremes.model.targets import Targets
-from geoextremes.processes.base import SpatialProcess
+from geoextremes.processes.spatial import SpatialProcess
 from geoextremes.sampling.areal.peaks import Peaks
 from geoextremes.sampling.areal.thinning import merged
 from geoextremes.sampling.contracts import PointwiseLaw

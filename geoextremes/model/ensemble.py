@@ -20,7 +20,7 @@ from geoextremes.model.question import Question
 from geoextremes.model.realized import to_data_units
 from geoextremes.model.sites import Sites
 from geoextremes.model.targets import warn_of_nodata
-from geoextremes.processes.base import SpatialProcess
+from geoextremes.processes.spatial import SpatialProcess
 from geoextremes.sampling.areal.peak_fields import (
     MOST_CONDITIONED_WHOLE,
     PeakFields,

@@ -23,8 +23,8 @@ from geoextremes.model.peak_places import Ground, joined
 from geoextremes.model.sites import Sites
 from geoextremes.model.storm_scale import storm_floor
 from geoextremes.model.targets import Targets
-from geoextremes.processes.base import SpatialProcess
 from geoextremes.processes.protocol import Process
+from geoextremes.processes.spatial import SpatialProcess
 from geoextremes.sampling.areal.peak_fields import PeakFields, SharedOrder
 from geoextremes.sampling.areal.peak_law import DataUnits, PeakLaw, peak_laws
 from geoextremes.sampling.areal.peaks import MeanVariograms, Peaks, gaussian_noise, has_peaks

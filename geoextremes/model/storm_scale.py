@@ -7,8 +7,8 @@ from geoextremes._types import Floats, Ints
 from geoextremes.margins.gev import GEV
 from geoextremes.model.components import Components
 from geoextremes.model.floor import has_floor
-from geoextremes.processes.base import SpatialProcess
 from geoextremes.processes.protocol import Process
+from geoextremes.processes.spatial import SpatialProcess
 from geoextremes.sampling.storms.means import ArealMean
 from geoextremes.series import units as unit_names
 

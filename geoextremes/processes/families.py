@@ -10,9 +10,9 @@ import numpy as np
 from geoextremes._checks import check_choice, check_number
 from geoextremes._errors import InputError
 from geoextremes._types import Floats
-from geoextremes.processes.base import SpatialProcess
 from geoextremes.processes.correlations import CORRELATIONS, CorrelationVariogram, PowerVariogram
 from geoextremes.processes.parameters import FamilyOptions, Parameter
+from geoextremes.processes.spatial import SpatialProcess
 from geoextremes.sampling.spectral import Spectral
 
 

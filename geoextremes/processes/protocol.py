@@ -28,7 +28,7 @@ class PartitionDraws(Protocol):
 
 
 class Process(Protocol):
-    """An immutable max-stable process. `base.SpatialProcess` adds what a fit needs."""
+    """An immutable max-stable process. `spatial.SpatialProcess` adds what a fit needs."""
 
     name: ClassVar[str]
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from geoextremes._checks import check_choice
-from geoextremes.processes.base import SpatialProcess
 from geoextremes.processes.families import BrownResnick, ExtremalT, GeometricGaussian, Schlather
 from geoextremes.processes.protocol import Process
 from geoextremes.processes.smith import DiscreteSmith, Smith
+from geoextremes.processes.spatial import SpatialProcess
 
 FAMILIES: dict[str, type[Process]] = {
     family.name: family

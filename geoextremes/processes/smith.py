@@ -13,13 +13,14 @@ from scipy import special
 from geoextremes._checks import as_floats, check_number
 from geoextremes._errors import InputError
 from geoextremes._types import Attrs, Floats
-from geoextremes.processes.base import SpatialProcess, Storable
 from geoextremes.processes.correlations import PowerVariogram
 from geoextremes.processes.families import refuse_correlation
 from geoextremes.processes.max_linear import MaxLinear
 from geoextremes.processes.max_linear_base import MaxLinearProcess, check_tolerance
 from geoextremes.processes.parameters import FamilyOptions, Parameter
 from geoextremes.processes.protocol import Observations, PartitionDraws
+from geoextremes.processes.spatial import SpatialProcess
+from geoextremes.processes.storable import Storable
 from geoextremes.sampling.contracts import FieldSampler, PointwiseLaw
 from geoextremes.sampling.max_linear.factors import Loadings
 from geoextremes.sampling.max_linear.maps import StormMaps

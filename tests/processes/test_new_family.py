@@ -7,9 +7,9 @@ import pytest
 from fitting_cases import simulated
 
 import geoextremes as gx
-from geoextremes.processes.base import SpatialProcess
 from geoextremes.processes.parameters import Parameter
 from geoextremes.processes.registry import FAMILIES
+from geoextremes.processes.spatial import SpatialProcess
 from geoextremes.sampling.spectral import Spectral
 
 

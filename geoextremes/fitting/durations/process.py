@@ -13,7 +13,7 @@ from geoextremes.fitting.pairs import Pairs, PairSum
 from geoextremes.fitting.search import minimise
 from geoextremes.fitting.transforms import Ranks
 from geoextremes.model.duration_parts import GROWTH, stretch_rates
-from geoextremes.processes.base import SpatialProcess
+from geoextremes.processes.spatial import SpatialProcess
 
 # Each gauge is paired with its nearest, up to about this many pairs a duration.
 _PAIRS, _FEWEST_NEIGHBOURS = 2500, 5
