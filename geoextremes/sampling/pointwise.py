@@ -153,6 +153,7 @@ class PointwiseFormula:
         return self._answer(sites, lambda laws, _: laws.quantile(q), len(q), threads)
 
     def exceedance(self, sites: Floats, levels: Floats, threads: int) -> Floats:
+        levels = np.asarray(levels, dtype=np.float64)
         return self._answer(
             sites, lambda laws, part: laws.exceedance(levels[:, part]), len(levels), threads
         )

@@ -33,7 +33,10 @@ class Table:
                 break
         self.line_bits = self.cubic_bits + 3
         knots = np.sqrt(_squares(self.line_bits, np.zeros(1)).ravel())
-        self.lines = spectral.variogram(np.r_[knots, 2 * WIDEST]).astype(np.float32)
+        # The cubics are far cheaper than a Bessel function, and serve as far as they reach.
+        far = np.r_[knots[knots > WIDEST], 2 * WIDEST]
+        lines = np.r_[self.along(knots[knots <= WIDEST]), spectral.variogram(far)]
+        self.lines = lines.astype(np.float32)
 
     def between(self, first: Floats, second: Floats) -> Floats:
         """The semivariogram between two sets of sites, each of shape (3, n)."""

@@ -34,7 +34,7 @@ def test_each_gauge_is_hidden_once_and_from_the_whole_fit(maxima):
 
 def test_the_true_model_is_calibrated_and_an_event_helps(maxima):
     fit = spatial(maxima, "brown-resnick", loc="altitude")
-    scores = gx.diagnostics.leave_out(fit, folds=3, seed=1, events=3)
+    scores = gx.diagnostics.leave_out(fit, folds=3, seed=1, events=10)
     model = scores.xs("model", level="method")
     assert model["coverage"].between(0.8, 0.98).all()
     assert model["ratio"].between(0.8, 1.1).all()

@@ -189,7 +189,7 @@ def test_the_truth_ranks_uniformly_and_not_among_rescaled_fields(study, monkeypa
     borders beside those within cells, and the spread within cells."""
     monkeypatch.setattr(many_conditions, "MOST_THINNING", 1)
     fitted, grid, cell_means = study["MODEL"], study["GRID"], study["cell_means"]
-    rng, n = np.random.default_rng(1), 39
+    rng, n, truths = np.random.default_rng(1), 39, 28
 
     def ranks(truth, ensemble):
         logs = np.log(np.concatenate([truth[None], ensemble]))
@@ -201,9 +201,8 @@ def test_the_truth_ranks_uniformly_and_not_among_rescaled_fields(study, monkeypa
         return ((values < values[:, :1]).sum(axis=1) + rng.random(2)) / (n + 1)
 
     found = []
-    for truth, *others in fitted.simulate(grid, 16 * (n + 1), seed=rng).values.reshape(
-        16, -1, 8, 8
-    ):
+    unconditional = fitted.simulate(grid, truths * (n + 1), seed=rng).values
+    for truth, *others in unconditional.reshape(truths, -1, 8, 8):
         values, others = study["observed"](cell_means(truth, 4), rng), np.array(others)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", gx.ConvergenceWarning)

@@ -43,12 +43,7 @@ def test_margins_and_madogram(process):
 
 
 def test_margins_expose_a_sampler_without_step_three(monkeypatch):
-    loop = fields.FieldLoop
-
-    def only_unconditional(site_order, rows, seed):
-        return loop(site_order, rows.copy() if site_order.stations else rows, seed)
-
-    monkeypatch.setattr(fields, "FieldLoop", only_unconditional)
+    monkeypatch.setattr(fields.ConditionalFields, "_run_stage", lambda *arguments: None)
     assert margin_p_value(redrawn(TABLE_1[0], 300)) < 1e-3
 
 

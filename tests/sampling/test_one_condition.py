@@ -109,7 +109,7 @@ def test_a_small_max_linear_model_uses_the_ratios():
 
 def test_a_poor_chain_warns(monkeypatch):
     monkeypatch.setattr(completion, "_MOST_THINNING", 1)
-    with pytest.warns(gx.ConvergenceWarning, match="mix poorly"):
+    with pytest.warns(gx.ConvergenceWarning, match="mixed poorly"):
         gx.BrownResnick(2, 1).simulate(LINE, 200, gx.Mean(0.25), seed=1)
 
 
