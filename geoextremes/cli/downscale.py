@@ -143,7 +143,7 @@ def _write_years(
 ) -> None:
     from geoextremes.geo.cells import contents_of
     from geoextremes.model import checkpoint
-    from geoextremes.model.downscaling import Job, Running, shared_peaks
+    from geoextremes.model.downscaling import Job, RunOptions, shared_peaks
 
     statistic = _statistic(model, maxima, args)
     years = maxima["year"].values.tolist() if "year" in maxima.dims else args.year or [None]
@@ -168,7 +168,7 @@ def _write_years(
     )
     folder = Path(f"{Path(args.out)}.parts") if axes else None
     with output.cluster(args.scheduler):
-        result = job.run(axes, maps, events, seed, Running(folder, chunks, progress, _report))
+        result = job.run(axes, maps, events, seed, RunOptions(folder, chunks, progress, _report))
         if "year" not in axes and years[0] is not None:
             result.attrs["year"] = years[0]
         if not axes:

@@ -9,7 +9,9 @@ from geoextremes.cli import arguments, inputs, output
 if TYPE_CHECKING:
     import xarray as xr
 
+    from geoextremes.model.conditions import Given
     from geoextremes.model.model import Model
+    from geoextremes.model.places import Where
 
 HELP = "map quantiles, exceedance probabilities or return levels"
 _TILE = 512
@@ -71,7 +73,11 @@ def _check(args: argparse.Namespace) -> None:
 
 
 def _maps(
-    model: "Model", where: Any, event: Any, args: argparse.Namespace, options: dict[str, Any]
+    model: "Model",
+    where: "Where",
+    event: "Given",
+    args: argparse.Namespace,
+    options: dict[str, Any],
 ) -> "xr.DataArray":
     if args.return_period:
         del options["threads"], options["exact"]

@@ -28,7 +28,7 @@ from geoextremes.sampling.contracts import FieldSampler
 from geoextremes.sampling.fields import ConditionalFields
 from geoextremes.sampling.partitions import draw_functions
 from geoextremes.sampling.stations import Stations
-from geoextremes.sampling.storms.functions import Observed, Storms
+from geoextremes.sampling.storms.functions import Observed, StormSource
 from geoextremes.sampling.storms.years import Areas, YearlyPeaks
 
 _VALUES_AT_ONCE = 2**22
@@ -94,7 +94,7 @@ class WeightedSites:
         indices, data = self.weights.indices, self.weights.data
         means = [areal_mean(gev, indices[row], data[row], self.floor) for row in rows]
         sites = process.place(self.sites.coordinates)
-        storms = Storms(process.spectral, sites, threads, observed, self.question.exact)
+        storms = StormSource(process.spectral, sites, threads, observed, self.question.exact)
         return Areas(storms, self.weights, means)
 
     def observed(self, drawn: ParameterSet, n: int, threads: int) -> tuple[Observed | None, Attrs]:

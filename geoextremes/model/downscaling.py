@@ -89,7 +89,7 @@ def downscale(
     years = np.atleast_1d(cells.data["year"]) if "year" in cells.data.coords else [None]
     events = {year: _event_of(given, year) for year in axes.get("year", years)}
     maps = shared_peaks(job, cells, next(iter(events.values())))
-    return job.run(axes, maps, events, seed, Running(folder, chunks, progress))
+    return job.run(axes, maps, events, seed, RunOptions(folder, chunks, progress))
 
 
 def check_run(model: Model, cells: Cells) -> None:
@@ -101,7 +101,7 @@ def check_run(model: Model, cells: Cells) -> None:
 
 
 @dataclass(frozen=True)
-class Running:
+class RunOptions:
     """How a run is carried out. `report` is told of each map's labels and attrs."""
 
     folder: PathLike | None = None
@@ -133,7 +133,7 @@ class Job:
         maps: Mapping[Index, Cells | PlacedPeaks],
         events: Mapping[Any, pd.DataFrame | None],
         seed: Seed,
-        running: Running,
+        running: RunOptions,
     ) -> xr.DataArray:
         """The results of `maps` along `axes`. Without axes, `events` holds the one map's year."""
         chunks = None if running.chunks is None else check_count("chunks", running.chunks)
@@ -156,7 +156,7 @@ class Job:
         axes: Mapping[str, Any],
         tasks: Mapping[Index, tuple[list[Any], int]],
         seed: int,
-        running: Running,
+        running: RunOptions,
     ) -> xr.DataArray:
         job = self
         if running.chunks is not None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from geoextremes._types import Attrs, Floats
 from geoextremes.sampling.contracts import PointwiseLaw
 from geoextremes.sampling.local import MOST_CONDITIONED_WHOLE, LocalLaw, RegionalFormulas
-from geoextremes.sampling.mesh import Mesh
+from geoextremes.sampling.mesh import AdaptiveMesh
 from geoextremes.sampling.pointwise import PointwiseFormula, solve_together
 
 
@@ -44,7 +44,7 @@ def map_laws(
         solve_together(formulas, threads, warn=True)
     if len(ready) > 1 or plan.q is None or plan.spacing is None:
         return ready, _in_all(ready[0].attrs, len(ready))
-    mesh = Mesh(ready[0], formulas[0], plan.spacing)
+    mesh = AdaptiveMesh(ready[0], formulas[0], plan.spacing)
     mesh.check(plan.sample, plan.q, threads)
     return [mesh], dict(mesh.attrs)
 

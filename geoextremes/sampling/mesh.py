@@ -28,7 +28,7 @@ CHECKED_SITES = 48
 NODES = np.linspace(0, 1, 5)
 
 
-class Mesh:
+class AdaptiveMesh:
     """The quantiles of `law` at pixels of two coordinates that are about `spacing` apart."""
 
     def __init__(

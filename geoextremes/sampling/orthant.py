@@ -16,7 +16,7 @@ SHIFTS = 8
 CALL_WORK = 2**27
 
 
-class Estimate(NamedTuple):
+class Probability(NamedTuple):
     """Log probabilities, and their standard errors (relative errors of the probabilities)."""
 
     log_value: Floats
@@ -31,7 +31,7 @@ def log_orthants(
     most_points: int = 2**16,
     seed: int = 0,
     threads: int = 1,
-) -> Estimate:
+) -> Probability:
     """log P(X ≤ upper) for each row of finite bounds. X is centred, and normal if `dof` is 0.
 
     Each of the 8 shifted lattices doubles until the relative standard error meets the tolerance,
@@ -46,12 +46,12 @@ def log_orthants(
         )
         for i in range(0, len(uppers), rows)
     ]
-    return Estimate(*np.hstack(parts))
+    return Probability(*np.hstack(parts))
 
 
 def block_weights(
     stations: Stations, members: np.ndarray, tolerance: float, most_points: int, threads: int
-) -> tuple[Floats, Estimate]:
+) -> tuple[Floats, Probability]:
     """For blocks given as boolean rows: the log intensity of a function through the block, on
     the Gaussian scale, and its chance to stay below the other stations."""
     event = (stations.variogram, stations.values, stations.spectral.dof)
@@ -62,7 +62,7 @@ def block_weights(
         for i in range(0, len(flags), rows)
     ]
     log_intensity, log_chance, error = np.hstack(parts)
-    return log_intensity, Estimate(log_chance, error)
+    return log_intensity, Probability(log_chance, error)
 
 
 def _effort(size: int, most_points: int) -> tuple[int, int]:

@@ -11,7 +11,7 @@ from known_fields import CRS, network, spatial
 from scipy import stats
 
 import geoextremes as gx
-from geoextremes.fitting.spatial.at_gauges import Records, estimate_gauges, gev_terms
+from geoextremes.fitting.spatial.at_gauges import GaugeRecords, estimate_gauges, gev_terms
 
 pytestmark = pytest.mark.filterwarnings("error::geoextremes.ConvergenceWarning")
 
@@ -54,7 +54,9 @@ def test_short_records_bias_neither_the_shape_nor_the_scales(shape):
     values = stats.genextreme.rvs(-shape, size=8000, random_state=1)
     gauge, year = np.divmod(np.arange(8000), 8)
     zero, one = np.zeros((3, 8000)), np.ones((1, 8000))
-    found = estimate_gauges(Records(values, gauge, year, zero, one, np.array([2]), False, False))
+    found = estimate_gauges(
+        GaugeRecords(values, gauge, year, zero, one, np.array([2]), False, False)
+    )
     assert found.converged
     assert found.shared[0] == pytest.approx(shape, abs=0.04)
     np.testing.assert_allclose(found.own.mean(axis=1), 0, atol=0.04)
@@ -65,7 +67,7 @@ def test_short_records_do_not_bias_the_logarithms_of_amounts():
     gauge, year = np.divmod(np.arange(40_000), 10)
     known = np.outer([0, np.log(0.35), 0.1], np.ones(40_000))
     nothing = np.empty((0, 40_000)), np.empty(0, int)
-    found = estimate_gauges(Records(values, gauge, year, known, *nothing, True, False))
+    found = estimate_gauges(GaugeRecords(values, gauge, year, known, *nothing, True, False))
     assert abs(found.own[0].mean()) < 0.006
     assert abs(found.own[1].mean()) < 0.015
 

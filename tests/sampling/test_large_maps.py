@@ -187,10 +187,12 @@ def test_the_mesh_is_cut_where_a_map_bends(monkeypatch):
         return np.exp(np.tanh((sites[:, 0] - 0.7 * sites[:, 1] - 67) / 3))[None]
 
     monkeypatch.setattr(law, "quantile", ridge)
-    found = mesh.Mesh(law, law, 0.5).quantile(sites, Q[:1], 1)
+    found = mesh.AdaptiveMesh(law, law, 0.5).quantile(sites, Q[:1], 1)
     assert found == pytest.approx(ridge(sites, Q, 1), rel=mesh.TOLERANCE)
     monkeypatch.setattr(mesh, "TOLERANCE", np.inf)
-    assert mesh.Mesh(law, law, 0.5).quantile(sites, Q[:1], 1) != pytest.approx(found, rel=0.05)
+    assert mesh.AdaptiveMesh(law, law, 0.5).quantile(sites, Q[:1], 1) != pytest.approx(
+        found, rel=0.05
+    )
 
 
 @pytest.mark.parametrize("process", [gx.BrownResnick(20, 0.7), gx.ExtremalT(80, 0.7, 3)], ids=repr)

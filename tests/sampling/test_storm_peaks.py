@@ -15,7 +15,7 @@ from geoextremes.sampling.averages import Averages
 from geoextremes.sampling.partitions import draw_functions
 from geoextremes.sampling.stations import Stations
 from geoextremes.sampling.storms.exceedances import Exceedances, areal_exceedances
-from geoextremes.sampling.storms.functions import Observed, Storms
+from geoextremes.sampling.storms.functions import Observed, StormSource
 from geoextremes.sampling.storms.means import LOG_SIZES, ArealMean
 from geoextremes.sampling.storms.rates import StormRates
 from geoextremes.sampling.storms.years import Areas, YearlyPeaks
@@ -61,7 +61,7 @@ def brute_means(storms, margins):
 def areas(kind, margins, observed=None):
     (shape, floor), process = MARGINS[margins], PROCESSES[kind]
     means = [ArealMean(w[w > 0], LOC[w > 0], SCALE[w > 0], shape[w > 0], floor) for w in WEIGHTS]
-    storms = Storms(process.spectral, process.place(SITES), 1, observed)
+    storms = StormSource(process.spectral, process.place(SITES), 1, observed)
     return Areas(storms, sparse.csr_array(WEIGHTS), means)
 
 
@@ -78,7 +78,7 @@ def test_peaks_have_the_joint_law_of_brute_force(kind, margins):
     assert least_p_value(YearlyPeaks(areas(kind, margins), 6000, 1).draw(0, 6000, 1), truth) > 1e-3
 
     process, mean = PROCESSES[kind], areas(kind, margins).means[0]
-    storms = Storms(process.spectral, process.place(SITES[:4]), 1)
+    storms = StormSource(process.spectral, process.place(SITES[:4]), 1)
     law, tail = StormRates(storms, mean, np.random.default_rng(1), 5000), np.array([0.9, 0.5, 0.05])
     assert (truth[:, :1] > law.level(tail)).mean(axis=0) == pytest.approx(tail, abs=0.02)
     assert law.tail(law.level(tail)) == pytest.approx(tail, rel=1e-4)
@@ -124,7 +124,7 @@ def test_no_storm_passes_the_bound(seed, shape, floor, roughness):
 def test_the_chance_of_a_dry_year_is_that_of_every_site_staying_dry():
     process = PROCESSES["log-Gaussian"]
     mean = ArealMean(np.array([0.3, 0.7]), np.full(2, 2.0), np.full(2, 10.0), np.full(2, -0.3), 0)
-    storms = Storms(process.spectral, process.place(SITES[:2]), 1)
+    storms = StormSource(process.spectral, process.place(SITES[:2]), 1)
     law = StormRates(storms, mean, np.random.default_rng(1), 5000)
     dry = GEV(2, 10, -0.3).to_frechet(0)
     expected = process.cdf(SITES[:2], dry)
@@ -133,7 +133,7 @@ def test_the_chance_of_a_dry_year_is_that_of_every_site_staying_dry():
 
 def test_the_stated_error_of_a_level_is_its_spread_over_seeds():
     process, mean = PROCESSES["Student"], areas("Student", "rain").means[0]
-    storms, tail = Storms(process.spectral, process.place(SITES[:4]), 1), np.array([0.01])
+    storms, tail = StormSource(process.spectral, process.place(SITES[:4]), 1), np.array([0.01])
     laws = [StormRates(storms, mean, np.random.default_rng(seed), 200) for seed in range(60)]
     spread = np.std([law.level(tail) for law in laws])
     assert np.mean([law.level_error(tail) for law in laws]) == pytest.approx(spread, rel=0.3)

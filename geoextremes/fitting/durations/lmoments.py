@@ -43,7 +43,7 @@ class _Sampling(NamedTuple):
     skew_variance: Floats
 
 
-class Records:
+class DurationRecords:
     """The records of one duration, as (gauges, years) with NaN gaps and 3 values or more each."""
 
     def __init__(self, values: Floats) -> None:

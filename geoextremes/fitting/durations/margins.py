@@ -6,7 +6,12 @@ import numpy as np
 
 from geoextremes._checks import check_memory
 from geoextremes._types import Bools, Floats
-from geoextremes.fitting.durations.lmoments import SHAPE_BOUNDS, Estimates, Records, yearly_shares
+from geoextremes.fitting.durations.lmoments import (
+    SHAPE_BOUNDS,
+    DurationRecords,
+    Estimates,
+    yearly_shares,
+)
 from geoextremes.fitting.durations.readings import readings_from
 from geoextremes.fitting.durations.sample import DurationSample
 from geoextremes.fitting.durations.shared import SharedCurve, shape_curve, time_curve, time_step
@@ -24,7 +29,7 @@ _SHAPE_STEP = 0.05
 
 
 @dataclass(frozen=True)
-class Terms:
+class DurationTerms:
     """A formula's centred columns: `of_place` by gauge, and `of_time` laid out as the values."""
 
     name: str
@@ -35,7 +40,7 @@ class Terms:
     of_time: Floats
 
     @classmethod
-    def of(cls, name: str, text: str, sample: DurationSample) -> "Terms":
+    def of(cls, name: str, text: str, sample: DurationSample) -> "DurationTerms":
         formula = Formula(text).learn(sample.table)
         design, gauge = sample.design(formula), sample.cells[0]
         first = np.unique(gauge, return_index=True)[1]
@@ -61,7 +66,7 @@ class GaugeLaws:
 
     values: Floats
     shares: Floats
-    records: list[Records]
+    records: list[DurationRecords]
     shape: SharedCurve
     shapes: Floats
 
@@ -69,7 +74,7 @@ class GaugeLaws:
     def of(cls, values: Floats, basis: Floats, held_shape: float | None) -> "GaugeLaws":
         shares = yearly_shares(values)
         seen = np.isfinite(values).sum(axis=-1).T > 0
-        records = [Records(values[own, index]) for index, own in enumerate(seen)]
+        records = [DurationRecords(values[own, index]) for index, own in enumerate(seen)]
         if held_shape is None:
             by_year = [shares[2, own, index] for index, own in enumerate(seen)]
             shape = shape_curve(records, by_year, basis)
@@ -100,7 +105,10 @@ def fit_law(
     sample: DurationSample, loc: str, scale: str, shape: str | float, fixed_factor: float
 ) -> tuple[DurationLaw, dict[str, SharedCurve], Floats]:
     """The law, its shared curves by name, and the maxima without the effects of time."""
-    terms = Terms.of("log_loc", loc, sample), Terms.of("log_dispersion", scale, sample)
+    terms = (
+        DurationTerms.of("log_loc", loc, sample),
+        DurationTerms.of("log_dispersion", scale, sample),
+    )
     laws, shared = _gauge_laws(sample, terms, shape)
     estimates = laws.log_parameters()
     effects = np.nanmean(laws.log_parameters(_SHAPE_STEP) - estimates, (1, 2)) / _SHAPE_STEP
@@ -115,7 +123,7 @@ def fit_law(
 
 
 def _gauge_laws(
-    sample: DurationSample, terms: tuple[Terms, Terms], shape: str | float
+    sample: DurationSample, terms: tuple[DurationTerms, DurationTerms], shape: str | float
 ) -> tuple[GaugeLaws, dict[str, SharedCurve]]:
     """The laws and the effects of time, each in turn given the other."""
     log_seconds = np.log(sample.seconds)
@@ -157,7 +165,7 @@ def _time_steps(laws: GaugeLaws, columns: Floats, of_loc: int) -> tuple[Floats, 
 
 def _cokriged(
     sample: DurationSample,
-    terms: Terms,
+    terms: DurationTerms,
     estimates: Estimates,
     laws: GaugeLaws,
     shape_effect: float,
@@ -177,7 +185,7 @@ def _cokriged(
     return LogParameter(terms.name, terms.formula, terms.centres, in_time, offset, effect, field)
 
 
-def _at_gauges(sample: DurationSample, terms: Terms, parameter: LogParameter) -> Floats:
+def _at_gauges(sample: DurationSample, terms: DurationTerms, parameter: LogParameter) -> Floats:
     log_seconds = np.log(sample.seconds)
     coefficients = parameter.field.mean(sample.places, terms.of_place)
     offset = np.interp(log_seconds, knots_for(sample.seconds), parameter.offset)

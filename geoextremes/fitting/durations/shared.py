@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoextremes._types import Floats
-from geoextremes.fitting.durations.lmoments import SHAPE_BOUNDS, Records
+from geoextremes.fitting.durations.lmoments import SHAPE_BOUNDS, DurationRecords
 from geoextremes.margins.gev import GEV
 
 # Priors, by degree along duration. That of the shape's level is near the one of Martins and
@@ -53,7 +53,7 @@ class SharedCurve:
         return basis[:, : len(self.coefficients)] @ self.coefficients
 
 
-def shape_curve(records: list[Records], shares: list[Floats], basis: Floats) -> SharedCurve:
+def shape_curve(records: list[DurationRecords], shares: list[Floats], basis: Floats) -> SharedCurve:
     """From each duration's records, and their years' shares in the error of L-skewness."""
     shapes = np.full(len(records), _SHAPE_MEAN[0])
     for _ in range(_SHAPE_ROUNDS):

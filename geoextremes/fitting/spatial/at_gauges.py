@@ -24,7 +24,7 @@ _GAUGE_PRECISION, _SHAPE_PRECISION = 0.1, 10.0
 LOWEST_SHAPE = -0.9
 
 
-class Terms(NamedTuple):
+class Derivatives(NamedTuple):
     """Log densities, their gradients (3, rows), and minus the Hessians (2, 2, rows)."""
 
     loglik: Floats
@@ -32,7 +32,7 @@ class Terms(NamedTuple):
     information: Floats
 
 
-def gev_terms(values: Floats, linked: Floats, amounts: bool, minima: bool) -> Terms:
+def gev_terms(values: Floats, linked: Floats, amounts: bool, minima: bool) -> Derivatives:
     """In the three parameters of `linked_names`. Outside the support the log density is NaN."""
     gev, shape = unlinked(linked, amounts, minima), linked[2]
     with np.errstate(all="ignore"):
@@ -52,11 +52,11 @@ def gev_terms(values: Floats, linked: Floats, amounts: bool, minima: bool) -> Te
         level = (curve * by_level - amounts * slope) * by_level
         information = [[level, cross], [cross, (curve * reduced - slope) * reduced]]
         loglik = -np.log(gev.scale) - (1 + shape) * log_z - inverse
-    return Terms(loglik, np.array(score), np.array(information))
+    return Derivatives(loglik, np.array(score), np.array(information))
 
 
 @dataclass(frozen=True, eq=False)
-class Records:
+class GaugeRecords:
     """Values sorted by gauge. Row r has the parameters own[gauge] + known[:, r] + shared terms.
 
     Shared coefficient j adds `basis[j]` to the parameter number `moves[j]`.
@@ -71,12 +71,12 @@ class Records:
     amounts: bool
     minima: bool
 
-    def of(self, chosen: Bools) -> "Records":
+    def of(self, chosen: Bools) -> "GaugeRecords":
         """Those of some gauges."""
         kept = chosen[self.gauge]
         rows = self.values[kept], (np.cumsum(chosen) - 1)[self.gauge[kept]], self.year[kept]
         terms = self.known[:, kept], self.basis[:, kept], self.moves
-        return Records(*rows, *terms, self.amounts, self.minima)
+        return GaugeRecords(*rows, *terms, self.amounts, self.minima)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ class GaugeEstimates:
 class _Profile:
     """The likelihood of the shared coefficients. It keeps the gauges' last modes as a start."""
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: GaugeRecords) -> None:
         self.records = records
         self.starts = np.flatnonzero(np.diff(records.gauge, prepend=-1))
         self.counts = np.bincount(records.gauge)
@@ -124,7 +124,7 @@ class _Profile:
         """Sums by gauge, along the last axis."""
         return np.add.reduceat(rows, self.starts, axis=-1)
 
-    def terms(self, linked: Floats) -> Terms:
+    def terms(self, linked: Floats) -> Derivatives:
         return gev_terms(self.records.values, linked, self.records.amounts, self.records.minima)
 
     def linked(self, own: Floats, shared: Floats) -> Floats:
@@ -134,18 +134,18 @@ class _Profile:
             linked[k] += value * column
         return linked
 
-    def by_gauge(self, own: Floats, shared: Floats) -> Terms:
+    def by_gauge(self, own: Floats, shared: Floats) -> Derivatives:
         """The sums of `terms`, with the prior; −∞ for a gauge that is impossible."""
         loglik, score, information = map(self.total, self.terms(self.linked(own, shared)))
         away = own - self.centre
         loglik -= (self.precision * away**2).sum(axis=0) / 2
         information[[0, 1], [0, 1]] += self.precision
         possible = np.isfinite(loglik + information.sum(axis=(0, 1)))
-        return Terms(
+        return Derivatives(
             np.where(possible, loglik, -np.inf), score[:2] - self.precision * away, information
         )
 
-    def modes(self, shared: Floats) -> tuple[Floats, Terms] | None:
+    def modes(self, shared: Floats) -> tuple[Floats, Derivatives] | None:
         """Newton's method at all gauges at once, each with its own length of step."""
         own, found = self.own, self.by_gauge(self.own, shared)
         length = np.ones(len(self.counts))
@@ -165,11 +165,15 @@ class _Profile:
             trial = self.by_gauge(own + step, shared)
             better = outside | (trial.loglik >= found.loglik - 1e-9)
             own = np.where(better, own + step, own)
-            found = Terms(*(np.where(better, *pair) for pair in zip(trial, found, strict=True)))
+            found = Derivatives(
+                *(np.where(better, *pair) for pair in zip(trial, found, strict=True))
+            )
             length = np.where(better, np.minimum(2 * length, 1), length / 3)
         return (own, found) if np.isfinite(found.loglik).all() else None
 
-    def _finish(self, own: Floats, shared: Floats, slow: Bools) -> tuple[Floats, Terms] | None:
+    def _finish(
+        self, own: Floats, shared: Floats, slow: Bools
+    ) -> tuple[Floats, Derivatives] | None:
         """Go on with the few gauges that are slow."""
         rest, own = _Profile(self.records.of(slow)), own.copy()
         rest.own = own[:, slow]
@@ -236,7 +240,7 @@ def _search(profile: _Profile, start: Floats) -> tuple[Floats, Floats, bool]:
     return shared, curvature, converged
 
 
-def estimate_gauges(records: Records, start: Floats | None = None) -> GaugeEstimates:
+def estimate_gauges(records: GaugeRecords, start: Floats | None = None) -> GaugeEstimates:
     """Estimate the shared coefficients, and then each gauge's location and scale."""
     profile, count = _Profile(records), len(records.moves)
     shared, curvature, converged = _search(profile, np.zeros(count) if start is None else start)

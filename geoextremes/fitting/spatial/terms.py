@@ -9,7 +9,7 @@ from scipy import linalg
 from geoextremes._errors import InputError, listing
 from geoextremes._types import Floats
 from geoextremes.fitting.sample import Sample
-from geoextremes.fitting.spatial.at_gauges import Records
+from geoextremes.fitting.spatial.at_gauges import GaugeRecords
 from geoextremes.fitting.transforms import checked_design
 from geoextremes.margins.spatial import names_by_parameter, uses_altitude
 from geoextremes.margins.trends import PARAMETERS, TrendSurfaces
@@ -32,7 +32,7 @@ class Terms:
     and `centres` (shared, 2, gauges) holds what that adds to each gauge's own parameters.
     """
 
-    records: Records
+    records: GaugeRecords
     altitude: Floats
     kriged: dict[str, list[int]]
     designs: dict[str, Floats]
@@ -74,7 +74,7 @@ def sort_terms(
         shared += own.tolist()
         moves += [PARAMETERS.index(parameter)] * len(own)
     values, basis = sample.values[sample.cells], np.ascontiguousarray(np.hstack(bases).T)
-    records = Records(
+    records = GaugeRecords(
         values, gauge, year, known, basis, np.array(moves, int), amounts, template.minima
     )
     to_shared = linalg.block_diag(*(block for block in blocks if block.size), np.empty((0, 0)))

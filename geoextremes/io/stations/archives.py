@@ -25,7 +25,7 @@ _OF_PLACES = re.compile(
 
 
 @dataclass(frozen=True)
-class Member:
+class ArchiveEntry:
     """One file of an archive, which is unpacked when it is read."""
 
     archive: zipfile.ZipFile
@@ -86,11 +86,11 @@ def _sort_out(found: list[Any], files: Files) -> list[Any]:
 
 def _is_list(file: Any) -> bool:
     """Whether a file that is named after stations places them, and holds no values."""
-    size = file.info.file_size if isinstance(file, Member) else file.stat().st_size
+    size = file.info.file_size if isinstance(file, ArchiveEntry) else file.stat().st_size
     return size < 2 * 10**7 and is_list_of_places(file)
 
 
-def _members(origin: Any) -> list[Member]:
+def _members(origin: Any) -> list[ArchiveEntry]:
     """The files of an archive that is no workbook and holds no vectors."""
     if isinstance(origin, Path) and origin.suffix.lower() == ".zip" and not is_vector(origin):
         source.check_size(origin.stat().st_size)
@@ -106,6 +106,8 @@ def _members(origin: Any) -> list[Member]:
     names = archive.namelist()
     if "mimetype" in names or any(name.startswith("xl/") for name in names):
         return []
-    members = [Member(archive, info, label) for info in archive.infolist() if not info.is_dir()]
+    members = [
+        ArchiveEntry(archive, info, label) for info in archive.infolist() if not info.is_dir()
+    ]
     hidden = re.compile(r"__MACOSX|(^|/)\.[^/]*$")
     return [member for member in members if not hidden.search(member.info.filename)]

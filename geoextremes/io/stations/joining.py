@@ -9,7 +9,7 @@ import pandas as pd
 
 from geoextremes._checks import check_memory
 from geoextremes._errors import InputError, listing, option
-from geoextremes.io.stations.archives import Member
+from geoextremes.io.stations.archives import ArchiveEntry
 from geoextremes.io.stations.formats import open_sheet
 from geoextremes.io.stations.locations import read_locations
 from geoextremes.io.stations.numbers import labels
@@ -23,7 +23,7 @@ _FILES_DESCRIBED = 5
 
 
 def _name(origin: Any) -> str:
-    return str(origin) if isinstance(origin, os.PathLike | Member) else "the table"
+    return str(origin) if isinstance(origin, os.PathLike | ArchiveEntry) else "the table"
 
 
 @contextmanager

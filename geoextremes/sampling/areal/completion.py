@@ -28,7 +28,7 @@ _SCAN, _TOLERANCE = 128, 0.02
 REMEDY = "The value may lie very far in a tail of the model. Check it, or raise n."
 
 
-class Source(Protocol):
+class FieldSource(Protocol):
     """Independent draws from a process with α-Fréchet margins."""
 
     @property
@@ -45,7 +45,7 @@ class Source(Protocol):
 
 
 def completion_sampler(
-    source: Source, condition: Condition, n: int, seed: int, progress: Progress = None
+    source: FieldSource, condition: Condition, n: int, seed: int, progress: Progress = None
 ) -> StoredFields:
     """`n` fields that meet the condition."""
     rng = stream(seed, "completion")
@@ -87,7 +87,7 @@ def never_falls(functional: Homogeneous, fields: Floats, rng: np.random.Generato
 class _Chains:
     def __init__(
         self,
-        source: Source,
+        source: FieldSource,
         condition: Condition,
         complete: Callable[[Floats, Floats], tuple[Floats, Floats]],
         shape: tuple[int, int, int],

@@ -17,7 +17,7 @@ from geoextremes._types import Floats, Ints
 from geoextremes.sampling.ordering import coarse_to_fine, find_probes
 from geoextremes.sampling.sites import distinct
 from geoextremes.sampling.spectral import Spectral
-from geoextremes.sampling.storms.functions import Storms
+from geoextremes.sampling.storms.functions import StormSource
 from geoextremes.sampling.storms.years import Areas
 
 # Up to here a whole storm costs less than its probes.
@@ -51,7 +51,7 @@ class Exceedances:
         order = coarse_to_fine(sites[first])
         self.spectral, self._sites = spectral, sites[first[order]]
         self._columns = np.argsort(order)[place]
-        self.storms = Storms(spectral, self._sites, threads)
+        self.storms = StormSource(spectral, self._sites, threads)
         probes = find_probes(self._sites, min(_PROBES, len(order)), threads)
         # A site stands in for the probes that it lacks.
         self._probes = np.where(probes < 0, np.arange(len(order))[:, None], probes)

@@ -28,7 +28,7 @@ class Observed(NamedTuple):
     functions: ExtremalFunctions
 
 
-class Storms:
+class StormSource:
     """Spectral functions at isotropic sites, which may repeat. `batch` of them suit one call."""
 
     def __init__(
@@ -65,9 +65,9 @@ class Storms:
         self.batch = rounds * self._generator.batch
         self.attrs: Attrs = dict(self._generator.attrs)
 
-    def __reduce__(self) -> tuple[type["Storms"], tuple[object, ...]]:
+    def __reduce__(self) -> tuple[type["StormSource"], tuple[object, ...]]:
         """The factors can pass a gigabyte, so a worker makes them again instead."""
-        return Storms, self._arguments
+        return StormSource, self._arguments
 
     def through(self, anchors: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """A storm for each anchor, from the spectral law tilted by its value there, which is 1.

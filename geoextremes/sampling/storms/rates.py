@@ -1,6 +1,6 @@
 """The law of the yearly peak of one area's mean, without simulating years.
 
-Storms ζY with Σ w Y = 1 form a Poisson process in which ζ has the intensity ζ⁻². A storm's mean
+StormSource ζY with Σ w Y = 1 form a Poisson process in which ζ has the intensity ζ⁻². A storm's mean
 rises with ζ, so those that pass a level x come at the rate E[1/ζ(Y, x)], where ζ(Y, x) is the size
 at which the storm Y just reaches x. The peak stays below x with the probability exp(−rate). One
 set of storms Y serves all levels, and the rate's relative error does not grow with their rarity.
@@ -14,7 +14,7 @@ import numpy as np
 from geoextremes._errors import InputError
 from geoextremes._runtime import serial_blas, spans
 from geoextremes._types import Floats
-from geoextremes.sampling.storms.functions import Storms
+from geoextremes.sampling.storms.functions import StormSource
 from geoextremes.sampling.storms.means import ArealMean
 
 # Storms are added until the rates of usual levels have this relative standard error.
@@ -37,7 +37,11 @@ class StormRates:
     """Estimated from `count` storms at the area's sites, or else from as many as it needs."""
 
     def __init__(
-        self, storms: Storms, mean: ArealMean, rng: np.random.Generator, count: int | None = None
+        self,
+        storms: StormSource,
+        mean: ArealMean,
+        rng: np.random.Generator,
+        count: int | None = None,
     ) -> None:
         self._mean = mean
         with serial_blas():
@@ -62,7 +66,7 @@ class StormRates:
         rises = np.r_[np.diff(levels) > 0, False]
         self._levels, self._log_z = levels[rises], log_z[rises]
 
-    def _estimate(self, storms: Storms, rng: np.random.Generator, count: int | None) -> None:
+    def _estimate(self, storms: StormSource, rng: np.random.Generator, count: int | None) -> None:
         judged = (self._tabulated >= 0) & (self._tabulated <= 3)
         sums = np.zeros((2, len(self._tabulated)))
         for start, stop in spans(count or MOST_STORMS, min(storms.batch, LEAST_STORMS)):
@@ -127,7 +131,9 @@ class StormRates:
         return np.exp(-np.interp(self._tabulated + offsets, (reached + offsets).ravel(), sizes))
 
 
-def _of_size_one(storms: Storms, weights: Floats, count: int, rng: np.random.Generator) -> Floats:
+def _of_size_one(
+    storms: StormSource, weights: Floats, count: int, rng: np.random.Generator
+) -> Floats:
     logs, _ = storms.through(rng.choice(len(weights), count, p=weights), rng)
     logs = logs.astype(float)
     return logs - np.log(np.exp(logs) @ weights)[:, None]

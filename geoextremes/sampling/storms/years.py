@@ -25,7 +25,7 @@ from scipy import sparse
 from geoextremes._errors import InputError
 from geoextremes._runtime import parallel_map, spans, stream
 from geoextremes._types import Attrs, Floats, Ints, Progress
-from geoextremes.sampling.storms.functions import Storms
+from geoextremes.sampling.storms.functions import StormSource
 from geoextremes.sampling.storms.means import ArealMean
 from geoextremes.sampling.storms.rates import NO_STORM_COVERS
 
@@ -37,7 +37,7 @@ class Areas:
     """Some areas' means over one set of sites. `weights` has a row for each."""
 
     def __init__(
-        self, storms: Storms, weights: sparse.csr_array, means: Sequence[ArealMean]
+        self, storms: StormSource, weights: sparse.csr_array, means: Sequence[ArealMean]
     ) -> None:
         self.storms, self.weights, self.means = storms, weights, means
         self._sites = np.split(weights.indices, weights.indptr[1:-1])
