@@ -148,7 +148,7 @@ class Field:
                 if number not in self._solved:
                     self._solved[number] = _Neighbourhood(self, self.gauges.neighbourhoods[number])
                 near = self._solved[number]
-                for start, stop in spans(len(reached), _ROWS):
+                for start, stop in spans(len(reached), 4 * _ROWS):
                     rows, own = finite[reached[start:stop]], placed[reached[start:stop]]
                     found = local(near, rows, own, self.covariance.between(own, near.sites))
                     total[rows] += (found.T * shares[start:stop]).T

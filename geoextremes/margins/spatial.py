@@ -154,7 +154,7 @@ class SpatialMargins:
             for move in moves.swapaxes(0, 1):
                 covariance += move[:, None] * move
         if self.amounts:
-            loc = self.evaluate(table).loc
+            loc = np.exp(self.trend.loc.evaluate(table) + self.fields["loc"].departure(sites))
             for view in (covariance, covariance.swapaxes(0, 1)):
                 view[1] += view[0]
                 view[0] *= loc

@@ -29,7 +29,7 @@ _CONDITIONAL_STEPS, _UNCONDITIONAL_STEPS = 16, 25
 _LINEAR_BELOW = 0.2
 # A Newton step from a score that is right to this leaves an error of about its square.
 _MOST_STEPS, _TOLERANCE = 60, 3e-3
-_SITES_A_TASK = 2048
+_SITES_A_TASK = 4096
 
 
 @dataclass(frozen=True, eq=False)

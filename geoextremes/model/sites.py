@@ -18,17 +18,25 @@ from geoextremes.model.places import Part
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """Coordinates and covariates; `observed` is NaN except where a station gave the value."""
+    """Coordinates and covariates; `observed` is NaN except where a station gave the value.
+
+    `evaluated` keeps the law under the model's own margins, as kriging it again would be slow.
+    """
 
     columns: Mapping[str, Floats]
     observed: Floats
+    evaluated: tuple[Margins, GEV] | None = None
 
     def __len__(self) -> int:
         return len(self.observed)
 
     def __getitem__(self, index: Any) -> "Sites":
         columns = {name: values[index] for name, values in self.columns.items()}
-        return Sites(columns, self.observed[index])
+        if self.evaluated is None:
+            return Sites(columns, self.observed[index])
+        margins, gev = self.evaluated
+        gev = GEV(gev.loc[index], gev.scale[index], gev.shape[index], gev.minima)
+        return Sites(columns, self.observed[index], (margins, gev))
 
     @property
     def coordinates(self) -> Floats:
@@ -36,7 +44,10 @@ class Sites:
 
     def gev(self, margins: Margins) -> GEV:
         """Where drawn parameters give no positive scale, the law shrinks to its location."""
-        gev = margins.evaluate(self.columns)
+        if self.evaluated is not None and self.evaluated[0] is margins:
+            gev = self.evaluated[1]
+        else:
+            gev = margins.evaluate(self.columns)
         return replace(gev, scale=np.maximum(gev.scale, 1e-12))
 
 
@@ -66,6 +77,7 @@ class SiteReader:
             with np.errstate(all="ignore"):
                 gev = self.margins.evaluate(sites.columns)
                 usable &= (gev.scale > 0) & np.isfinite(gev.loc + gev.scale + gev.shape)
+            sites = replace(sites, evaluated=(self.margins, gev))
         valid[valid] = usable
         return valid, sites[usable], count - int(usable.sum())
 

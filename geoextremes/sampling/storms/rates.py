@@ -1,6 +1,6 @@
 """The law of the yearly peak of one area's mean, without simulating years.
 
-StormSource ζY with Σ w Y = 1 form a Poisson process in which ζ has the intensity ζ⁻². A storm's mean
+Storms ζY with Σ w Y = 1 form a Poisson process in which ζ has the intensity ζ⁻². A storm's mean
 rises with ζ, so those that pass a level x come at the rate E[1/ζ(Y, x)], where ζ(Y, x) is the size
 at which the storm Y just reaches x. The peak stays below x with the probability exp(−rate). One
 set of storms Y serves all levels, and the rate's relative error does not grow with their rarity.
