@@ -158,7 +158,7 @@ def _solve(members: list[_MemberAtSites], tail: Floats, last_step: float) -> tup
         b, miss_b = guess, missed
         closed = (miss_a * miss_b < 0) & (np.abs(b - a) < 1e-9 * (1 + np.abs(b)))
         unsolved &= ~near & ~closed & (np.abs(missed) > _TOLERANCE)
-        guess = _next_guess(a, b, miss_a, miss_b)
+        guess = np.asarray(_next_guess(a, b, miss_a, miss_b), dtype=np.float64)
         if step >= _SECANT_STEPS:
             guess = np.where(miss_a * miss_b < 0, (a + b) / 2, guess)
     return result, int(unsolved.sum())

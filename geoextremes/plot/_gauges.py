@@ -38,8 +38,14 @@ def misfit(gauges: pd.DataFrame) -> Figure:
     ring = {"facecolors": "none", "edgecolors": "black", "linewidths": min(size / 40, 1.2)}
     axes.scatter(rejecting["lon"], rejecting["lat"], 2.5 * size, **ring)
     for name, lon, lat in rejecting[["station", "lon", "lat"]].head(_MOST_NAMED).to_numpy():
-        offset = {"xytext": (7, 5), "textcoords": "offset points"}
-        axes.annotate(short(name, 14), (lon, lat), fontsize=7, parse_math=False, **offset)
+        axes.annotate(
+            short(name, 14),
+            (lon, lat),
+            (7, 5),
+            textcoords="offset points",
+            fontsize=7,
+            parse_math=False,
+        )
     title = f"{len(rejecting):,} of {len(gauges):,} gauges reject their 10-year level (ringed)"
     axes.set(xlabel="longitude", ylabel="latitude", title=title)
     axes.set_aspect(1 / max(math.cos(math.radians(gauges["lat"].mean())), 0.1), "datalim")

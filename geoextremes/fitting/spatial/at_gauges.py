@@ -156,7 +156,8 @@ class _Profile:
                 step = _solve(_positive(found.information, self.unit), found.score)
                 size = np.abs(step / self.unit).max(axis=0)
                 # A wider scale brings any value into the support.
-                step = np.where(outside, [[0], [0.3]], step * length / np.maximum(size, 1))
+                wider = np.array([[0], [0.3]])
+                step = np.where(outside, wider, step * length / np.maximum(size, 1))
             unfinished = ~(size < 1e-8)
             if not unfinished.any():
                 return own, found
@@ -276,7 +277,7 @@ def estimate_gauges(records: GaugeRecords, start: Floats | None = None) -> Gauge
     influence *= np.sqrt(len(by_year) / (len(by_year) - 1))
     linked = profile.linked(means, shared)
     errors = _solve(information[..., records.gauge], score[:2]) / len(profile.counts)
-    regional = np.column_stack([np.bincount(records.year, own) for own in errors])
+    regional = np.column_stack([np.bincount(records.year, own) for own in errors]).astype(float)
     return GaugeEstimates(means, shared, linked, influence, response, regional, converged)
 
 

@@ -103,4 +103,4 @@ def _triangle(columns: Floats, names: np.ndarray, text: str) -> Floats:
             f"The data cannot tell {listing(names[redundant])} from the terms before it in "
             f"{text!r}. Drop the term, or centre its covariate, as in poly(year - 2000, 3)."
         )
-    return triangle
+    return np.asarray(triangle)
