@@ -176,7 +176,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(csv, tmp_path):
     assert page.text.count(NAME) == 4
     assert not {"em", "script", "link"} & {tag for tag, _ in page.tags}
     sources = [attrs["src"] for _, attrs in page.tags if "src" in attrs]
-    assert [source[:15] for source in sources] == ["data:image/png;"] * 6
+    assert [source[:15] for source in sources] == ["data:image/png;"] * 8
 
 
 def test_a_check_that_cannot_be_made_is_explained_on_the_page(tmp_path):
