@@ -35,8 +35,11 @@ from geoextremes.processes.parameters import FamilyOptions
 
 # From the simplest on, each with whether it has a nugget.
 _PROCESSES = (("brown-resnick", False), ("brown-resnick", True), ("extremal-t", True))
-# A model is as good as the best if it is within a standard error of it, and within this share.
-_MOST_LOSS = 0.002
+_USUAL_PROCESS = 1
+# The usual trend is the fullest that has this many gauges for each term of the location.
+_GAUGES_A_TERM = 6
+# A simpler model is as good as the usual one if, two standard errors on, it loses under this share.
+_MOST_LOSS = 0.005
 _EVENTS = 3
 
 _Margins = list[Trends | Smoothed]
@@ -64,7 +67,9 @@ def select(
 
     First the trend is chosen, among none, position, altitude and the grid's layers, by the task
     `ungauged` of `diagnostics.leave_out`. Then the process and its nugget are chosen by the task
-    `event`. Each time the simplest model whose CRPS is within noise of the best is taken.
+    `event`. Each time the models are compared with a usual one: the fullest trend that the
+    gauges can bear, and Brown–Resnick with a nugget. A simpler model is taken if it is shown to be
+    as good, and a fuller one only if it is better beyond noise.
 
     Parameters
     ----------
@@ -89,7 +94,7 @@ def select(
     -------
     Fit
         Its `selection` has a row for each model tried: the `task`, the model, its `crps`, the
-        `excess` of that over the task's best with its `stderr`, whether it was `chosen`, and a
+        `excess` of that over the usual model's with its `stderr`, whether it was `chosen`, and a
         `note` on why a model could not be fitted.
 
     Examples
@@ -123,7 +128,8 @@ def select(
 
     total = len(trends) + len(families)
     with quietly(), serial_blas(), progress_bar(progress, total, "models") as advance:
-        best, table = _choose("ungauged", trends, ungauged, advance)
+        usual = _usual_trend(trends, len(data.sample.stations))
+        best, table = _choose("ungauged", trends, usual, ungauged, advance)
         if families:
             margins = fitted[best]
             candidates = [
@@ -131,7 +137,11 @@ def select(
                 for family in families
             ]
             best, events = _choose(
-                "event", candidates, lambda own: _cases(parts, own, margins, threads), advance
+                "event",
+                candidates,
+                _USUAL_PROCESS,
+                lambda own: _cases(parts, own, margins, threads),
+                advance,
             )
             table = pd.concat([table, events], ignore_index=True)
     result = fit_sample(data.sample, best, threads)
@@ -174,6 +184,11 @@ def _trends(plain: Specification, table: pd.DataFrame, layers: list[str]) -> lis
     return list(trends.values())
 
 
+def _usual_trend(trends: list[Specification], gauges: int) -> int:
+    terms = np.array([1 + len(Formula(trend.formulas["loc"]).covariates) for trend in trends])
+    return int(np.flatnonzero(terms * _GAUGES_A_TERM <= gauges).max(initial=0))
+
+
 def _joined(formula: str, terms: list[str]) -> str:
     used = set(Formula(formula).covariates)
     new = [term for term in terms if not used & set(Formula(term).covariates)]
@@ -200,10 +215,11 @@ def _cases(
 def _choose(
     task: str,
     candidates: list[Specification],
+    usual: int,
     predict: Callable[[Specification], pd.DataFrame],
     advance: Callable[[int], object],
 ) -> tuple[Specification, pd.DataFrame]:
-    """The first candidate that is as good as the best, and the table of all."""
+    """The chosen candidate, and the table of all. They come from the simplest on."""
     losses, notes = {}, [""] * len(candidates)
     for k, candidate in enumerate(candidates):
         try:
@@ -215,13 +231,30 @@ def _choose(
     if not losses:
         raise InputError(f"No model could be fitted without some of the gauges. {notes[0]}")
     by_gauge = pd.DataFrame(losses)
-    crps = by_gauge.sum()
-    excess = by_gauge.sub(by_gauge[crps.idxmin()], axis=0)
-    stderr = excess.std() * np.sqrt(len(by_gauge))
-    chosen = int((excess.sum() <= np.minimum(stderr, _MOST_LOSS * crps.min())).idxmax())
+    usual = max((k for k in losses if k <= usual), default=min(losses))
+    chosen, (excess, stderr) = _simplest_good(by_gauge, usual), _excess(by_gauge, usual)
     table = pd.DataFrame([{"task": task} | _described(candidate) for candidate in candidates])
-    table = table.assign(crps=crps, excess=excess.sum(), stderr=stderr)
+    table = table.assign(crps=by_gauge.sum(), excess=excess, stderr=stderr)
     return candidates[chosen], table.assign(chosen=table.index == chosen, note=notes)
+
+
+def _simplest_good(losses: pd.DataFrame, usual: int) -> int:
+    """Of the models that may replace the usual one, the simplest within noise of their best.
+
+    `losses` is (gauges, models). An idle term costs a fraction of a percent and a missing one
+    several, which is as large as the noise. So doubt goes to the usual model.
+    """
+    excess, stderr = _excess(losses, usual)
+    as_good = excess + 2 * stderr <= _MOST_LOSS * losses[usual].sum()
+    losses = losses.loc[:, np.where(losses.columns <= usual, as_good, excess + stderr < 0)]
+    excess, stderr = _excess(losses, int(losses.sum().idxmin()))
+    return int((excess <= stderr).idxmax())
+
+
+def _excess(losses: pd.DataFrame, model: int) -> tuple[pd.Series, pd.Series]:
+    """Each model's loss less that of this one, and its standard error."""
+    by_gauge = losses.sub(losses[model], axis=0)
+    return by_gauge.sum(), by_gauge.std() * np.sqrt(len(by_gauge))
 
 
 def _described(candidate: Specification) -> dict[str, str | bool]:

@@ -9,6 +9,7 @@ from scipy import stats
 import geoextremes as gx
 from geoextremes.cli.main import main
 from geoextremes.diagnostics.folds import LEVELS, judged, make_folds
+from geoextremes.diagnostics.selection import _simplest_good
 from geoextremes.diagnostics.verdict import verdict
 from geoextremes.fitting.result import record_of
 
@@ -67,6 +68,29 @@ def test_select_finds_the_covariate_that_matters(maxima):
     assert list(chosen["task"]) == ["ungauged", "event"]
     assert chosen["loc"].str.contains("altitude").all()
     assert "log_loc_altitude" in fit.params
+
+
+def test_select_drops_the_trend_of_an_even_climate():
+    maxima = network(gauges=60).maxima
+    maxima["value"] = stats.genextreme.rvs(-0.1, 30, 9, len(maxima), random_state=1)
+    table = gx.select(maxima, None, crs=CRS, folds=3, seed=1).selection
+    assert table.loc[table["chosen"], ["loc", "scale"]].to_numpy().tolist() == [["1", "1"]]
+
+
+@pytest.mark.parametrize(
+    ("excess", "stderr", "chosen"),
+    [
+        ([0.1, 0, 0], [0.15, 0, 1], 0),
+        ([-0.5, 0, 0], [1, 0, 1], 1),
+        ([-3, 0, 0], [1, 0, 1], 0),
+        ([2, 0, -0.8], [1, 0, 1], 1),
+        ([0.1, 0, -2], [0.15, 0, 1], 2),
+    ],
+)
+def test_the_usual_model_gives_way_to_evidence_and_not_to_noise(excess, stderr, chosen):
+    """In percent of the middle model's loss, over 100 gauges."""
+    losses = 1 + np.array(excess) / 100 + np.outer(np.tile([-1, 1], 50), stderr) / 10
+    assert _simplest_good(pd.DataFrame(losses), 1) == chosen
 
 
 @pytest.mark.filterwarnings("ignore:.*gauges .* reject")
