@@ -8,6 +8,8 @@ import numpy as np
 
 include "blocks.pxi"
 
+BATCH, MOST_POINTS = GX_POINTS, GX_MOST_POINTS
+
 
 def log_orthants(
     const double[:, ::1] covariance, const double[:, ::1] uppers, double dof,
@@ -45,6 +47,20 @@ def block_weights(
         )
         out[1, row] = chance.log_value
         out[2, row] = chance.error
+    return np.asarray(out)
+
+
+def lattice(Py_ssize_t batches, const uint32_t[::1] shifts):
+    """The first batches of the integral's points in the unit cube, as (points, len(shifts))."""
+    cdef double[:, ::1] out = np.empty((batches * GX_POINTS, shifts.shape[0]))
+    cdef gx_batch batch
+    cdef Py_ssize_t number, dimension, p
+    for number in range(batches):
+        gx_start_batch(&batch, number * GX_POINTS)
+        for dimension in range(shifts.shape[0]):
+            gx_coordinate(&batch, dimension, shifts[dimension])
+            for p in range(GX_POINTS):
+                out[number * GX_POINTS + p, dimension] = batch.uniform[p]
     return np.asarray(out)
 
 

@@ -10,6 +10,7 @@ import pytest
     ("code", "absent"),
     [
         ("from geoextremes import *", "matplotlib dask"),
+        ("from geoextremes import fit, Model, read_stations", "scipy.stats"),
         ("import geoextremes.cli.main", "numpy pandas scipy xarray"),
     ],
 )

@@ -1,5 +1,8 @@
 from geoextremes._types import Floats, Ints
 
+BATCH: int
+MOST_POINTS: int
+
 def log_orthants(
     covariance: Floats,
     uppers: Floats,
@@ -19,6 +22,7 @@ def block_weights(
     seed: int,
     threads: int,
 ) -> Floats: ...
+def lattice(batches: int, shifts: Ints) -> Floats: ...
 def block_law(
     variogram: Floats, values: Floats, dof: float, member: Ints
 ) -> tuple[Floats, Floats, float, float]: ...

@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 
 
 _CORRELATIONS = ("powered-exponential", "whittle-matern", "cauchy", "bessel")
-# Options that reach `fit` under their own names.
 _FEWEST_GAUGES = 10
 _CHOSEN_BY_AUTO = ("correlation", "nugget", "anisotropy", "max_distance")
+# Options that reach `fit` under their own names.
 _PASSED = "loc scale shape correlation nugget anisotropy scale_link max_distance min_years"
 
 

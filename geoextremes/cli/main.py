@@ -1,6 +1,7 @@
 """The `geoextremes` command: parse, run, and report faults without a traceback."""
 
 import argparse
+import gc
 import io
 import os
 import re
@@ -44,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors=SPELL_OUT)
     args = build_parser(argv[0] if argv and argv[0] in COMMANDS else None).parse_args(argv)
     try:
-        with _plain_warnings(), _termination_as_interrupt():
+        with _plain_warnings(), _termination_as_interrupt(), _rare_collection():
             args.run(args)
     except InputError as error:
         return _fail(str(error), 2)
@@ -118,6 +119,17 @@ def _plain_warnings() -> Iterator[None]:
         warnings.simplefilter("always", GeoExtremesWarning)
         warnings.showwarning = show
         yield
+
+
+@contextmanager
+def _rare_collection() -> Iterator[None]:
+    """At its usual pace, the garbage collector takes a sixth of the libraries' time to load."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 @contextmanager

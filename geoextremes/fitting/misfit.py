@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from geoextremes.fitting.sample import Sample
 from geoextremes.margins.protocol import Margins
@@ -34,7 +34,7 @@ def gauge_misfit(sample: Sample, margins: Margins) -> pd.DataFrame:
 def contradicted(misfit: pd.DataFrame) -> bool:
     """Whether too many gauges reject the margins."""
     count, total = int(misfit["rejects"].sum()), len(misfit)
-    unlikely = stats.binom.sf(count - 1, total, SIGNIFICANCE) < _CHANCE
+    unlikely = special.bdtrc(count - 1, total, SIGNIFICANCE) < _CHANCE
     return bool(unlikely and count > _MOST_REJECTING * total)
 
 
@@ -57,5 +57,7 @@ def rejection(misfit: pd.DataFrame, spatial: bool) -> str:
 
 def _two_sided(passed: int, years: int) -> float:
     """The chance of a count that is no likelier than this one."""
-    chances = stats.binom.pmf(np.arange(years + 1), years, 1 / PERIOD)
+    counts = np.arange(years + 1)
+    ways = -np.log(years + 1) - special.betaln(counts + 1, years - counts + 1)
+    chances = np.exp(ways - counts * np.log(PERIOD) + (years - counts) * np.log1p(-1 / PERIOD))
     return min(float(chances[chances <= chances[passed] * (1 + 1e-7)].sum()), 1.0)

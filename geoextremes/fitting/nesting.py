@@ -1,7 +1,7 @@
 """Whether two fits can be compared, and the adjusted likelihood-ratio test of nested ones."""
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg, special
 
 from geoextremes._errors import InputError
 from geoextremes._types import Floats
@@ -54,7 +54,7 @@ def likelihood_ratio(larger: Estimate, smaller: Estimate) -> dict[str, float]:
     inflation = linalg.eigvalsh(errors.T @ errors, naive)
     df = inflation.sum() ** 2 / (inflation**2).sum()
     # F rather than χ², because the λ are themselves estimated from the years.
-    p_value = float(stats.f.sf(statistic / inflation.sum(), df, df * (larger.n_years - 1)))
+    p_value = float(special.fdtrc(df, df * (larger.n_years - 1), statistic / inflation.sum()))
     adjusted = statistic / inflation.sum() * df
     return {"statistic": statistic, "adjusted": adjusted, "df": df, "p_value": p_value}
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from geoextremes._errors import InputError, listing, warn
 from geoextremes._types import Floats, Ints
@@ -84,7 +83,8 @@ def name_cells(rows: pd.DataFrame) -> str:
 
 def rank_probabilities(values: Floats, minima: bool = False) -> Floats:
     """rank / (n + 1) along the last axis, with ties averaged and gaps kept."""
-    ranks = stats.rankdata(-values if minima else values, axis=-1, nan_policy="omit")
+    rows = pd.DataFrame(values.reshape(-1, values.shape[-1]))
+    ranks = rows.rank(axis=1, ascending=not minima).to_numpy().reshape(values.shape)
     return ranks / (np.isfinite(values).sum(axis=-1, keepdims=True) + 1)
 
 

@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
 from geoextremes._checks import check_count, check_memory
 from geoextremes._errors import SiteError
+from geoextremes._ext import qmc
 from geoextremes._ext.memory import aligned_zeros
 from geoextremes._ext.pointwise import LANES, PixelSolver
 from geoextremes._runtime import for_spans, parallel_map, serial_blas, stream
@@ -35,7 +35,7 @@ def default_draws(stations: int) -> int:
 
 
 def _rest_for(draws: int) -> int:
-    """The Sobol' points for the storms below the stations: a power of two."""
+    """The lattice points for the storms below the stations: a power of two."""
     return int(2 ** math.ceil(math.log2(2 * draws)))
 
 
@@ -75,9 +75,11 @@ class SharedDraws:
         self.inverse_scales = _single(np.where(real, unit / functions.scales[index], 0))
 
     def _draw_rest(self, stations: Stations, count: int, rng: np.random.Generator) -> None:
-        """Scrambled Sobol' draws of a spectral function: the pixel's own noise comes first, then
-        Student's radius, then the principal components of the stations."""
-        uniform = qmc.Sobol(len(stations) + 2, seed=rng).random(count) + 2.0**-31
+        """Draws of a spectral function on shifted lattices: the pixel's own noise comes first,
+        then Student's radius, then the principal components of the stations."""
+        size = min(count, qmc.MOST_POINTS)
+        shifts = rng.integers(2**32, size=(count // size, len(stations) + 2), dtype=np.uint32)
+        uniform = np.vstack([qmc.lattice(size // qmc.BATCH, own) for own in shifts])
         with serial_blas():
             factor = stations.factor
             if not self.dof:
@@ -185,16 +187,19 @@ class _AtSites:
         weights, shift, spread = (array[: len(g)] for array in stations.krige(padded))
         nearest = g.argmin(axis=1)
         self.known = stations.frechet[nearest]
-        self.at_station = g[np.arange(len(g)), nearest] == 0
+        self.at_station = np.flatnonzero(g[np.arange(len(g)), nearest] == 0)
         self.solver = PixelSolver(shared, g, weights, shift, spread, hold)
 
     def quantile(self, q: Floats) -> Floats:
         solved = self.solver.quantiles(np.asarray(q, np.float64), np.log(self.known))
-        return np.where(self.at_station, self.known, solved)
+        solved[:, self.at_station] = self.known[self.at_station]
+        return solved
 
     def exceedance(self, levels: Floats) -> Floats:
         solved = self.solver.chances(np.asarray(levels, np.float64))
-        return np.where(self.at_station, self.known > levels, solved)
+        if self.at_station.size:
+            solved[:, self.at_station] = (self.known > levels)[:, self.at_station]
+        return solved
 
 
 def solve_together(formulas: Sequence[PointwiseFormula], threads: int, warn: bool = False) -> None:
