@@ -15,6 +15,8 @@ import geoextremes as gx
 
 CRS = "+proj=laea +lon_0=8 +lat_0=47 +units=km"
 GAUGES, BETWEEN = 60, 40
+# Lower seeds guided the design of the intervals.
+FIRST_SEED = 10_000
 
 
 def network(
@@ -42,18 +44,20 @@ def network(
 
 
 def held(seed: int, heat: bool) -> list[float]:
-    """The shares of the gauges, and of the other places, whose interval holds the truth."""
+    """The shares of the gauges, and of the other places, whose interval holds the truth; and the
+    share of them all where it lies above."""
     maxima, places = network(seed, GAUGES, heat=heat)
     model = gx.fit(maxima, None, loc="x + y", crs=CRS, margins="spatial").model
-    inside = places["truth"].between(*model.return_level(places, 100, confidence=0.95).to_numpy())
-    return [inside[:GAUGES].mean(), inside[GAUGES:].mean()]
+    lower, upper = model.return_level(places, 100, confidence=0.95).to_numpy()
+    inside = places["truth"].between(lower, upper)
+    return [inside[:GAUGES].mean(), inside[GAUGES:].mean(), (places["truth"] > upper).mean()]
 
 
 def main(replicates: int) -> None:
     warnings.simplefilter("ignore", gx.GeoExtremesWarning)
-    print("| Truth | At the gauges | Between them |\n|---|---|---|")
+    print("| Truth | At the gauges | Between them | Truth above it |\n|---|---|---|---|")
     for name, heat in (("Rain, shape 0.1", False), ("Heat, shape −0.2", True)):
-        shares = np.array([held(seed + 1000 * heat, heat) for seed in range(replicates)])
+        shares = np.array([held(FIRST_SEED + 2 * k + heat, heat) for k in range(replicates)])
         errors = shares.std(axis=0) / np.sqrt(replicates)
         cells = (
             f"{own:.1%} ± {error:.1%}"
@@ -63,4 +67,4 @@ def main(replicates: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 60)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 300)

@@ -215,7 +215,10 @@ class _Neighbourhood:
 
 def _product(rows: Floats, matrix: Floats) -> Floats:
     """rows @ matrix, in which the last bits of a row do not depend on the other rows."""
-    padded = np.zeros((_ROWS * -(-len(rows) // _ROWS), rows.shape[1]), rows.dtype)
-    padded[: len(rows)] = rows
-    parts = [padded[start:stop] @ matrix for start, stop in spans(len(padded), _ROWS)]
-    return np.concatenate(parts)[: len(rows)]
+    out = np.empty((len(rows) + -len(rows) % _ROWS, matrix.shape[1]))
+    for start, stop in spans(len(rows), _ROWS):
+        part = np.ascontiguousarray(rows[start:stop])
+        if len(part) < _ROWS:
+            part = np.vstack([part, np.zeros((_ROWS - len(part), part.shape[1]))])
+        np.matmul(part, matrix, out=out[start : start + _ROWS])
+    return out[: len(rows)]

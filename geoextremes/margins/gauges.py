@@ -64,8 +64,13 @@ class Gauges:
 
     def at(self, sites: Floats) -> Ints:
         """The gauge at each site, or −1."""
-        distance, nearest = self._tree.query(sites, distance_upper_bound=AT_GAUGE_KM)
-        return np.where(np.isfinite(distance), nearest, -1)
+        # Few pixels share a gauge's easting, and that is far quicker to tell than the distance.
+        first = np.searchsorted(self._eastings, sites[:, 0] - AT_GAUGE_KM)
+        rows = np.flatnonzero(self._eastings[first] <= sites[:, 0] + AT_GAUGE_KM)
+        distance, nearest = self._tree.query(sites[rows], distance_upper_bound=AT_GAUGE_KM)
+        gauge = np.full(len(sites), -1)
+        gauge[rows] = np.where(np.isfinite(distance), nearest, -1)
+        return gauge
 
     def shares(self, sites: Floats) -> list[tuple[int, Ints, Floats]]:
         """Each neighbourhood that counts, the sites at which it does, and its weights there.
@@ -95,6 +100,10 @@ class Gauges:
         for number, reached, _ in self.shares(self.sites):
             members[number] = np.union1d(members[number], reached)
         return members
+
+    @cached_property
+    def _eastings(self) -> Floats:
+        return np.append(np.sort(self.sites[:, 0]), np.inf)
 
     @cached_property
     def _tree(self) -> KDTree:

@@ -60,8 +60,9 @@ class KrigedMargins(Margins, Protocol):
     def covariance(self, table: Table, root: Mapping[str, Floats] | None = None) -> Floats:
         """That of the errors of (loc, log scale, shape) at each row, as (3, 3, rows).
 
-        It holds the kriging variance, and with `root` also the errors of the `coefficients`
-        that it names, whose covariances are the dot products of its vectors.
+        For amounts the first is log loc. It holds the kriging variance, and with `root` also the
+        errors of the `coefficients` that it names, whose covariances are the dot products of its
+        vectors.
         """
 
     def realizations(self, table: Table, seed: int, count: int) -> GEV:

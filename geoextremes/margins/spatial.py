@@ -123,21 +123,23 @@ class SpatialMargins:
 
         def draw(rows: slice) -> Floats:
             own = {parameter: design[rows] for parameter, design in designs.items()}
-            return self._drawn_departures(sites[rows], own, seed, count)
+            # In opposite pairs, as the coefficients are, so that few draws are centred.
+            errors = self._drawn_errors(sites[rows], own, seed, (count + 1) // 2)
+            paired = np.stack([errors, -errors], axis=1).reshape(-1, *errors.shape[1:])
+            return paired[:count] + self._departures(sites[rows])
 
         departures = self.drawn.values(np.hstack([sites, *designs.values()]), draw)
         return unlinked(self._trend(table) + departures, self.amounts, self.minima)
 
     def realizations(self, table: Table, seed: int, count: int) -> GEV:
         """Plausible laws as (count, rows), coherent in space."""
-        linked = self._drawn_departures(
-            self._sites(table), self._kriged_designs(table), seed, count
-        )
-        linked += self._trend(table)
+        sites = self._sites(table)
+        linked = self._drawn_errors(sites, self._kriged_designs(table), seed, count)
+        linked += self._trend(table) + self._departures(sites)
         return unlinked(linked.swapaxes(0, 1), self.amounts, self.minima)
 
     def covariance(self, table: Table, root: Mapping[str, Floats] | None = None) -> Floats:
-        """That of the errors of (loc, log scale, shape), as `KrigedMargins` defines it."""
+        """That of the parameters' errors, as `KrigedMargins` defines it."""
         sites = self._sites(table)
         designs = {parameter: self._design(table, parameter) for parameter in PARAMETERS}
         covariance = np.zeros((3, 3, len(sites)))
@@ -154,10 +156,8 @@ class SpatialMargins:
             for move in moves.swapaxes(0, 1):
                 covariance += move[:, None] * move
         if self.amounts:
-            loc = np.exp(self.trend.loc.evaluate(table) + self.fields["loc"].departure(sites))
             for view in (covariance, covariance.swapaxes(0, 1)):
                 view[1] += view[0]
-                view[0] *= loc
         return covariance
 
     def _trend(self, table: Table) -> Floats:
@@ -172,16 +172,16 @@ class SpatialMargins:
             departures[PARAMETERS.index(parameter)] = field.departure(sites)
         return departures
 
-    def _drawn_departures(
+    def _drawn_errors(
         self, sites: Floats, designs: Mapping[str, Floats], seed: int, count: int
     ) -> Floats:
         """As (count, 3, sites)."""
-        departures = np.tile(self._departures(sites), (count, 1, 1))
+        errors = np.zeros((count, 3, len(sites)))
         for parameter, field in self.fields.items():
             own = resolve_seed(stream(seed, parameter))
-            errors = field.draw(sites, designs[parameter], own, count)
-            departures[:, PARAMETERS.index(parameter)] += errors
-        return departures
+            drawn = field.draw(sites, designs[parameter], own, count)
+            errors[:, PARAMETERS.index(parameter)] = drawn
+        return errors
 
     def _kriged_designs(self, table: Table) -> dict[str, Floats]:
         return {name: self._design(table, name)[:, self.kriged[name]] for name in self.fields}

@@ -2,6 +2,7 @@
 
 The errors of the GEV parameters enter to first order, as one normal error of the value, or of
 its logarithm for amounts. That needs no drawn field, so a map costs little more than without.
+An interval's ends are the levels at the likeliest errors that move a level so far.
 """
 
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from geoextremes._ext.kriged import mixture_tails
+from geoextremes._ext.kriged import NormalMixtures
 from geoextremes._runtime import for_spans
 from geoextremes._types import Attrs, Floats
 from geoextremes.margins.gev import GEV
@@ -22,14 +23,12 @@ from geoextremes.sampling.contracts import PointwiseLaw
 # A conditional law is asked for its quantiles at these normal scores, and interpolated.
 _TABLE = np.linspace(-3.6, 3.6, 13)
 TABLE_PROBABILITIES = special.ndtr(_TABLE)
-# The average is a sum of normal laws, one for each step of the normal score.
+# The average is a sum of normal laws, one for each step of the normal score: half the table's.
 _STEP, _WIDTH = 0.3, 0.18
 _CONDITIONAL_STEPS, _UNCONDITIONAL_STEPS = 16, 25
 # An amount's logarithm goes over into a straight line below this share of the location.
 _LINEAR_BELOW = 0.2
-# A Newton step from a score that is right to this leaves an error of about its square.
-_MOST_STEPS, _TOLERANCE = 60, 3e-3
-_SITES_A_TASK = 4096
+_SITES_A_TASK = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +63,8 @@ class Predictive:
 
         def fill(start: int, stop: int) -> None:
             local = self._at(sites[start:stop])
-            mixture = _NormalMixture.of(local, None if table is None else table[:, start:stop])
-            levels[:, start:stop] = local.value(np.array([mixture.level(own) for own in tail]))
+            mixtures = _mixtures(local, None if table is None else table[:, start:stop])
+            levels[:, start:stop] = local.value(mixtures.levels(-special.ndtri(tail)))
 
         for_spans(fill, len(sites), _SITES_A_TASK, threads)
         return levels
@@ -76,10 +75,8 @@ class Predictive:
 
         def fill(start: int, stop: int) -> None:
             local = self._at(sites[start:stop])
-            mixture = _NormalMixture.of(local, None if table is None else table[:, start:stop])
-            tails[:, start:stop] = [
-                mixture.tail(own) for own in local.linked(levels[:, start:stop])
-            ]
+            mixtures = _mixtures(local, None if table is None else table[:, start:stop])
+            tails[:, start:stop] = mixtures.tails(local.linked(levels[:, start:stop]))
 
         for_spans(fill, len(sites), _SITES_A_TASK, threads)
         return tails
@@ -87,13 +84,11 @@ class Predictive:
     def bounds(self, sites: Sites, tail: Floats, q: Floats, threads: int) -> Floats:
         """Quantiles `q` of the unconditional levels, as (len(tail), len(q), sites)."""
         bounds = np.empty((len(tail), len(q), len(sites)))
-        gumbel = -np.log(-np.log1p(-tail))[:, None]
+        gumbel = -np.log(-np.log1p(-tail))
 
         def fill(start: int, stop: int) -> None:
             local = self._at(sites[start:stop])
-            centre, variance = local.moments(gumbel)
-            moves = local.sign * special.ndtri(q)[:, None] * np.sqrt(variance)[:, None]
-            bounds[..., start:stop] = local.value(centre[:, None] + moves)
+            bounds[..., start:stop] = [local.bounds(own, special.ndtri(q)) for own in gumbel]
 
         for_spans(fill, len(sites), _SITES_A_TASK, threads)
         return bounds
@@ -134,80 +129,61 @@ class _Local:
     def moments(self, gumbel: Floats) -> tuple[Floats, Floats]:
         """The linked value at each log z, and the variance of its error."""
         gev, c = self.gev, self.covariance
-        shape = np.where(np.abs(gev.shape) < 1e-6, 1e-6, gev.shape)
-        growth = np.expm1(shape * gumbel)
-        by_scale = gev.signed_scale / shape * growth
-        by_shape = (gev.signed_scale * gumbel * (1 + growth) - by_scale) / shape
-        variance = c[0, 0] + by_scale * (2 * c[0, 1] + by_scale * c[1, 1])
-        variance += by_shape * (2 * c[0, 2] + 2 * by_scale * c[1, 2] + by_shape * c[2, 2])
+        by_loc, by_scale, by_shape = self._slopes(gumbel)
+        variance = by_loc**2 * c[0, 0] + by_scale * (2 * by_loc * c[0, 1] + by_scale * c[1, 1])
+        variance += by_shape * (
+            2 * by_loc * c[0, 2] + by_scale * (2 * c[1, 2]) + by_shape * c[2, 2]
+        )
         values = gev.loc + by_scale
         if self.amounts:
             variance /= values**2 + (_LINEAR_BELOW * gev.loc) ** 2
         return self.linked(values), np.maximum(variance, 0)
 
+    def bounds(self, gumbel: Floats, scores: Floats) -> Floats:
+        """The level at one log z after errors of these normal scores, as (scores, sites).
 
-@dataclass(frozen=True, eq=False)
-class _NormalMixture:
-    """Normal laws with `centres` and `deviations` (sites, steps), and common `weights`."""
+        The errors lie along the direction that moves the level most for its probability (Hasofer
+        and Lind, 1974). A level is convex in the shape, so its far end lies further out.
+        """
+        gev, slopes = self.gev, np.array(self._slopes(gumbel))
+        direction = (self.covariance * slopes).sum(axis=1)
+        direction /= np.sqrt(np.maximum((direction * slopes).sum(axis=0), 1e-300))
+        of_loc, of_scale, of_shape = direction[:, None] * scores[:, None]
+        loc = gev.loc * np.exp(of_loc) if self.amounts else gev.loc + of_loc
+        moved = GEV(loc, gev.scale * np.exp(of_scale), gev.shape + of_shape, gev.minima)
+        return moved.from_gumbel(gumbel)
 
-    centres: Floats
-    deviations: Floats
-    weights: Floats
-
-    @classmethod
-    def of(cls, local: _Local, table: Floats | None) -> "_NormalMixture":
-        """A normal score is a step plus a small normal rest, which keeps the sum smooth."""
-        steps = _UNCONDITIONAL_STEPS if table is None else _CONDITIONAL_STEPS
-        scores = _STEP * np.arange(-steps - 1, steps + 2)
-        if table is None:
-            gumbel = -np.log(-special.log_ndtr(scores))[:, None]
-        else:
-            gumbel = _interpolated(table, scores)
-        centres, variance = local.moments(gumbel)
-        slope = (centres[2:] - centres[:-2]) / (2 * _STEP)
-        bend = np.diff(centres, 2, axis=0) / _STEP**2
-        centres = centres[1:-1] + bend * _WIDTH**2 / 2
-        deviations = np.sqrt(variance[1:-1] + (_WIDTH * slope) ** 2 + 1e-24)
-        weights = np.exp(-(scores[1:-1] ** 2) / (2 * (1 - _WIDTH**2)))
-        return cls(centres.T.copy(), deviations.T.copy(), weights / weights.sum())
-
-    def tail(self, levels: Floats) -> Floats:
-        """The probability above one level a site."""
-        levels = np.ascontiguousarray(levels)
-        tails, _ = mixture_tails(self.centres, self.deviations, self.weights, levels)
-        return np.minimum(tails, 1)
-
-    def level(self, tail: float) -> Floats:
-        """Newton's method on the normal score, within a bracket. Each site stops by itself."""
-        # The smaller of the two tails is the one that keeps its digits.
-        side, wanted = (1, special.ndtri(tail)) if tail < 0.5 else (-1, special.ndtri(1 - tail))
-        centres = side * self.centres
-        ends = centres - wanted * self.deviations
-        low, high = ends.min(axis=1), ends.max(axis=1)
-        middle = len(self.weights) // 2
-        near = middle + int(np.clip(-side * wanted / _STEP, -middle, middle))
-        rise = np.hypot(centres[:, near] - centres[:, middle], wanted * self.deviations[:, near])
-        levels, active = np.clip(centres[:, middle] + rise, low, high), np.arange(len(low))
-        for _ in range(_MOST_STEPS):
-            here, deviations = levels[active], self.deviations[active]
-            tails, density = mixture_tails(centres[active], deviations, self.weights, here)
-            score = special.ndtri(np.minimum(tails, 1))
-            low[active] = np.where(score > wanted, here, low[active])
-            high[active] = np.where(score > wanted, high[active], here)
-            with np.errstate(all="ignore"):
-                moved = here + (score - wanted) * np.exp(-(score**2) / 2) / density
-            inside = (low[active] <= moved) & (moved <= high[active])
-            levels[active] = np.where(inside, moved, (low[active] + high[active]) / 2)
-            active = active[~(inside & (np.abs(score - wanted) < _TOLERANCE))]
-            if not len(active):
-                break
-        return side * levels
+    def _slopes(self, gumbel: Floats) -> tuple[Floats, Floats, Floats]:
+        """The derivatives of the value at each log z, in the parameters of `covariance`."""
+        gev, scale = self.gev, self.gev.signed_scale
+        shape = np.where(np.abs(gev.shape) < 1e-6, 1e-6, gev.shape)
+        by_scale = scale / shape * np.expm1(shape * gumbel)
+        by_shape = gumbel * (scale / shape + by_scale) - by_scale / shape
+        return gev.loc if self.amounts else np.ones_like(gev.loc), by_scale, by_shape
 
 
-def _interpolated(table: Floats, scores: Floats) -> Floats:
-    """Monotone cubics through the table, and straight lines beyond it."""
-    from scipy.interpolate import PchipInterpolator  # slow to import
+def _mixtures(local: _Local, table: Floats | None) -> NormalMixtures:
+    """A normal score is a step plus a small normal rest, which keeps the sum smooth."""
+    steps = _UNCONDITIONAL_STEPS if table is None else _CONDITIONAL_STEPS
+    scores = _STEP * np.arange(-steps - 1, steps + 2)
+    if table is None:
+        gumbel = -np.log(-special.log_ndtr(scores))[:, None]
+    else:
+        gumbel = _at_half_steps(table, len(scores))
+    centres, variance = local.moments(gumbel)
+    rises, share = np.diff(centres, axis=0), _WIDTH / _STEP
+    centres = centres[1:-1] + (rises[1:] - rises[:-1]) * (share**2 / 2)
+    deviations = np.sqrt(variance[1:-1] + ((rises[1:] + rises[:-1]) * (share / 2)) ** 2 + 1e-24)
+    weights = np.exp(-(scores[1:-1] ** 2) / (2 * (1 - _WIDTH**2)))
+    return NormalMixtures(centres, deviations, weights / weights.sum(), _STEP)
 
-    inside = np.clip(scores, _TABLE[0], _TABLE[-1])
-    slopes = np.diff(table, axis=0)[np.where(scores < 0, 0, -1)] / (_TABLE[1] - _TABLE[0])
-    return PchipInterpolator(_TABLE, table)(inside) + slopes * (scores - inside)[:, None]
+
+def _at_half_steps(table: Floats, count: int) -> Floats:
+    """`count` rows: the table's, monotone cubics between them, and straight lines beyond."""
+    rises = np.maximum(np.diff(table, axis=0), 1e-100)
+    slopes = np.vstack([rises[:1], 2 / (1 / rises[1:] + 1 / rises[:-1]), rises[-1:]])
+    inside = np.empty((2 * len(table) - 1, table.shape[1]))
+    inside[::2] = table
+    inside[1::2] = table[:-1] + rises / 2 + (slopes[:-1] - slopes[1:]) / 8
+    beyond = np.arange(1, (count - len(inside)) // 2 + 1)[:, None] / 2
+    return np.vstack([table[0] - beyond[::-1] * rises[0], inside, table[-1] + beyond * rises[-1]])

@@ -97,6 +97,13 @@ def test_intervals_hold_the_true_levels():
     assert 0.83 < np.mean(held) < 0.96
 
 
+def test_a_rare_levels_interval_is_as_skewed_as_drawn_parameters_make_it():
+    model = gx.load(Path(__file__).with_name("model_version_2.json"))
+    places = pd.DataFrame({"x": [0.0, 30.0], "y": [0.0, -20.0], "altitude": [200.0, 800.0]})
+    drawn = model.return_level(places, 100, confidence=0.9, uncertainty=2000, seed=1)
+    np.testing.assert_allclose(model.return_level(places, 100, confidence=0.9), drawn, rtol=0.025)
+
+
 def test_intervals_widen_away_from_the_gauges_as_drawn_fields_say(fit, points):
     formula = fit.model.return_level(points, 50, confidence=0.8)
     drawn = fit.model.return_level(points, 50, confidence=0.8, uncertainty=400, seed=1)
@@ -212,5 +219,5 @@ def test_format_version_2_is_still_read():
     places = pd.DataFrame({"x": [0.0, 30.0], "y": [0.0, -20.0], "altitude": [200.0, 800.0]})
     np.testing.assert_allclose(model.return_level(places, 100), [111.17683, 137.13471], 1e-6)
     np.testing.assert_allclose(
-        model.return_level(places, 100, confidence=0.9)[1], [169.99004, 211.79759], 1e-6
+        model.return_level(places, 100, confidence=0.9)[1], [176.65264, 220.02940], 1e-6
     )

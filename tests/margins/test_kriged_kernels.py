@@ -19,13 +19,24 @@ def test_the_exponential_covariance(seed, count, extent):
     np.testing.assert_allclose(found, expected, rtol=1e-11, atol=1e-300)
 
 
-@given(st.integers(0, 2**32), st.integers(1, 60), st.floats(-12, 12))
-def test_the_tail_of_a_mixture(seed, count, level):
+def mixtures(seed, count, sites):
     rng = np.random.default_rng(seed)
-    centres, deviations = rng.normal(size=(3, count)), rng.uniform(0.3, 2, (3, count))
+    centres, deviations = rng.normal(size=(count, sites)), rng.uniform(0.3, 2, (count, sites))
     weights = rng.dirichlet(np.ones(count))
-    tails, densities = kriged.mixture_tails(centres, deviations, weights, np.full(3, level))
     laws = stats.norm(centres, deviations)
-    np.testing.assert_allclose(tails, laws.sf(level) @ weights, rtol=1e-10, atol=1e-300)
-    expected = np.sqrt(2 * np.pi) * laws.pdf(level) @ weights
-    np.testing.assert_allclose(densities, expected, rtol=1e-10, atol=1e-300)
+    return kriged.NormalMixtures(centres, deviations, weights, 0.3), laws, weights
+
+
+@given(st.integers(0, 2**32), st.integers(1, 60), st.integers(0, 40), st.floats(-12, 12))
+def test_the_tail_of_a_mixture(seed, count, sites, level):
+    ours, laws, weights = mixtures(seed, count, sites)
+    found = ours.tails(np.full((1, sites), level))[0]
+    np.testing.assert_allclose(found, weights @ laws.sf(level), rtol=1e-10, atol=1e-250)
+
+
+@given(st.integers(0, 2**32), st.integers(1, 60), st.integers(1, 40), st.floats(-7, 7))
+def test_the_quantile_of_a_mixture(seed, count, sites, score):
+    ours, laws, weights = mixtures(seed, count, sites)
+    levels = ours.levels(np.array([score]))[0]
+    smaller_tail = weights @ (laws.cdf(levels) if score < 0 else laws.sf(levels))
+    np.testing.assert_allclose(stats.norm.isf(smaller_tail), abs(score), atol=1e-4)

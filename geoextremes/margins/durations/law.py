@@ -191,7 +191,7 @@ class DurationMargins:
         return GEV(parts[0], parts[1], parts[2])
 
     def covariance(self, table: Table, root: Mapping[str, Floats] | None = None) -> Floats:
-        """That of the errors of (loc, log scale, shape), as `KrigedMargins` defines it."""
+        """That of the parameters' errors, as `KrigedMargins` defines it."""
         knots, root = self.law.knots, root or {"shape": np.zeros(1)}
         curves = polynomials(knots, max(self.law.loc.field.size, len(_DEGREES))).T
         basis = np.array([np.interp(np.log(self.seconds), knots, curve) for curve in curves])
@@ -205,9 +205,6 @@ class DurationMargins:
         ):
             move = np.array([loc, loc + dispersion, np.full(len(loc), shape)])
             covariance += move[:, None] * move
-        loc = self.evaluate(table).loc
-        covariance[0] *= loc
-        covariance[:, 0] *= loc
         return covariance
 
     def draw(
