@@ -10,10 +10,10 @@ function at the pixel given its values at the stations.
 
 import numpy as np
 
-from geoextremes._ext.memory import aligned_zeros
+from geoextremes._ext.memory import aligned_empty
 
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, fmax, fmin, log, log1p, sqrt
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 cdef extern from "pointwise.h" nogil:
     enum:
@@ -61,6 +61,8 @@ cdef class PixelSolver:
     cdef bint held
     cdef Py_ssize_t slot, pixels
     cdef double dof, log_unit, shift, sharpness, slope
+    cdef double rest[2]
+    cdef double storms[2]
 
     def __init__(self, draws, g, weights, shift, spread, bint hold):
         cdef Py_ssize_t block, blocks = (len(g) + GX_PIXELS - 1) // GX_PIXELS if hold else 1
@@ -70,8 +72,8 @@ cdef class PixelSolver:
         self.dof, self.log_unit, self.stations = draws.dof, draws.log_unit, self.field.shape[1]
         self.g, self.kriging, self.shifts, self.pixel_spreads = g, weights, shift, spread
         self.pixels, self.held = len(g), hold
-        self.means = aligned_zeros((blocks * GX_PIXELS, self.functions.shape[0] * GX_LANES))
-        self.ratios = aligned_zeros((blocks * GX_PIXELS, self.noise.shape[0]))
+        self.means = aligned_empty((blocks * GX_PIXELS, self.functions.shape[0] * GX_LANES))
+        self.ratios = aligned_empty((blocks * GX_PIXELS, self.noise.shape[0]))
         self.weights, self.terms = np.zeros((2, self.stations, GX_PIXELS), dtype=np.float32)
         if hold:
             with nogil:
@@ -112,23 +114,32 @@ cdef class PixelSolver:
             self.prepare(pixel, 0)
         self.shift, self.sharpness = self.shifts[pixel], 1 / fmax(self.pixel_spreads[pixel], 1e-7)
 
-    cdef double rate(self, double log_level, int step) noexcept nogil:
-        """-log P(Z <= level); its derivative in the log level is left in self.slope."""
-        cdef double rest[2]
-        cdef double storms[2]
-        cdef double inverse = exp(-log_level), level = log_level - self.shift, stretch = 1
+    cdef void evaluate(self, double log_level, double inverse, int step) noexcept nogil:
+        """Set the means of the two factors, and their slopes, at the level 1 / inverse."""
+        cdef double level = log_level - self.shift, stretch = 1
         if self.dof:
             level = exp(fmin((log_level - self.log_unit) / self.dof, 60))
             stretch = level / self.dof
-        gx_shortfall(&self.ratios[self.slot, 0], self.ratios.shape[1] // step, inverse, rest)
+        gx_shortfall(&self.ratios[self.slot, 0], self.ratios.shape[1] // step, inverse, self.rest)
         gx_passing(
             &self.means[self.slot, 0], &self.inverse_scales[0, 0], &self.ends[0],
-            self.ends.shape[0], step, level, self.sharpness, storms,
+            self.ends.shape[0], step, level, self.sharpness, self.storms,
         )
-        if storms[0] >= 1:
+        self.rest[1] *= inverse
+        self.storms[1] *= stretch
+
+    cdef double rate(self, double log_level, int step) noexcept nogil:
+        """-log P(Z <= level); its derivative in the log level is left in self.slope."""
+        self.evaluate(log_level, exp(-log_level), step)
+        if self.storms[0] >= 1:
             return INFINITY
-        self.slope = -inverse * rest[1] - stretch * storms[1] / (1 - storms[0])
-        return rest[0] - log1p(-storms[0])
+        self.slope = -self.rest[1] - self.storms[1] / (1 - self.storms[0])
+        return self.rest[0] - log1p(-self.storms[0])
+
+    cdef double chance(self, double level) noexcept nogil:
+        """P(Z > level)."""
+        self.evaluate(log(level), 1 / level, 1)
+        return fmin(self.storms[0] - (1 - self.storms[0]) * expm1(-self.rest[0]), 1)
 
     cdef double search(self, double goal, double at, int step, double tolerance) noexcept nogil:
         """The log level with this rate: Newton's method on the log rate, kept in a bracket."""
@@ -175,12 +186,34 @@ cdef class PixelSolver:
         """The chances to pass `levels` of shape (m, pixels). A NaN costs nothing."""
         cdef double[:, ::1] out = np.ones((levels.shape[0], self.pixels))
         cdef Py_ssize_t pixel, j
+        cdef double lowest = exp(-WIDEST)
         with nogil:
             for pixel in range(self.pixels):
                 self.move_to(pixel)
                 for j in range(levels.shape[0]):
-                    if levels[j, pixel] > exp(-WIDEST):
-                        out[j, pixel] = -expm1(-self.rate(log(levels[j, pixel]), 1))
+                    if levels[j, pixel] > lowest:
+                        out[j, pixel] = self.chance(levels[j, pixel])
                     elif levels[j, pixel] != levels[j, pixel]:
                         out[j, pixel] = NAN
         return np.asarray(out)
+
+
+def interpolate_squares(
+    const double[:, :, :, ::1] values, const int64_t[::1] square, const double[:, ::1] along_x,
+    const double[:, ::1] along_y,
+):
+    """Each pixel's weighted sum over the nodes of its square, as (m, pixels).
+
+    `values` is (squares, nodes along x, nodes along y, m), and the weights are (pixels, nodes).
+    """
+    cdef double[:, ::1] out = np.zeros((square.shape[0], values.shape[3]))
+    cdef Py_ssize_t pixel, i, j, k
+    cdef double weight
+    with nogil:
+        for pixel in range(square.shape[0]):
+            for i in range(values.shape[1]):
+                for j in range(values.shape[2]):
+                    weight = along_x[pixel, i] * along_y[pixel, j]
+                    for k in range(values.shape[3]):
+                        out[pixel, k] += weight * values[square[pixel], i, j, k]
+    return np.asarray(out).T

@@ -31,6 +31,7 @@ cdef class Proposal:
 
     cdef object site_order
     cdef gx_table table
+    cdef const float[::1] lines
     cdef gx_random random
     cdef const double[:, ::1] sites
     cdef const int32_t[:, ::1] probes
@@ -53,7 +54,8 @@ cdef class Proposal:
 
     def __init__(self, site_order):
         self.site_order, self.size, self.sites = site_order, site_order.size, site_order.sites
-        self.table = read_table(site_order.table)
+        self.table, self.lines = read_table(site_order.table), site_order.table.lines
+        self.table.lines = &self.lines[0]
         self.probes, self.factors = site_order.probes, site_order.factors
         self.depth = site_order.depth
         self.dense = site_order.stored is not None

@@ -25,10 +25,9 @@ cdef extern from "local_factor.h" nogil:
 
 
 cdef inline gx_table read_table(table) except *:
-    """A view of a sampling.variogram.Table, which the caller keeps alive."""
+    """A view of a sampling.variogram.Table, which the caller keeps alive, without its lines."""
     cdef const double[:, ::1] cubics = table.cubics
-    cdef const float[::1] lines = table.lines
-    return gx_table(&cubics[0, 0], &lines[0], table.cubic_bits, table.line_bits, table.student)
+    return gx_table(&cubics[0, 0], NULL, table.cubic_bits, table.line_bits, table.student)
 
 
 cdef inline int count_probes(const int32_t *probes, int most) noexcept nogil:

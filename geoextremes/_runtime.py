@@ -116,7 +116,7 @@ def parallel_map(
     """`work` on each item, in order, on threads."""
     with serial_blas():
         if threads == 1:
-            return [work(item) for item in items]
+            return [_unless_interrupted(work, item) for item in items]
         abandoned = threading.Event()
         pool = ThreadPoolExecutor(threads, "", setattr, (_worker, "abandoned", abandoned))
         results: list[Result] = []
@@ -130,6 +130,16 @@ def parallel_map(
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+
+def _unless_interrupted(work: Callable[[Item], Result], item: Item) -> Result:
+    stop_if_interrupted()
+    return work(item)
+
+
+def split_threads(threads: int, items: int) -> tuple[int, int]:
+    """The threads among items, and within each. Among many, their serial parts overlap too."""
+    return (threads, 1) if items >= 3 * threads else (1, threads)
 
 
 def spans(size: int, step: int) -> list[tuple[int, int]]:

@@ -1,4 +1,4 @@
-from geoextremes._types import Floats
+from geoextremes._types import Floats, Ints
 from geoextremes.sampling.pointwise import SharedDraws
 
 LANES: int
@@ -15,3 +15,7 @@ class PixelSolver:
     ) -> None: ...
     def quantiles(self, q: Floats, guess: Floats) -> Floats: ...
     def chances(self, levels: Floats) -> Floats: ...
+
+def interpolate_squares(
+    values: Floats, square: Ints, along_x: Floats, along_y: Floats
+) -> Floats: ...

@@ -1,5 +1,6 @@
 """A raster file or a DataArray as one kind of thing: pixels, and what is said of their values."""
 
+import threading
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -30,6 +31,8 @@ _PACKING_ATTRS = (
     *("scale_factor", "add_offset", "valid_range", "valid_min", "valid_max", "actual_range"),
 )
 _UNIT_TAGS = ("units", "unit", "unittype", "z_units", "zunits", "vertical_units", "elevation_units")
+# Tiles are read on threads, and the warning filters are the whole process's.
+_opening = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +78,7 @@ def open_raster(path: PathLike) -> Iterator[Any]:
     if not Path(path).expanduser().exists():
         raise InputError(f"The raster {path} does not exist. Check its name and folder.")
     try:
-        with warnings.catch_warnings():
+        with _opening, warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             raster = rasterio.open(Path(path).expanduser())
         with raster:

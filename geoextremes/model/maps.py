@@ -10,7 +10,7 @@ import numpy as np
 from geoextremes._checks import check_count, check_memory
 from geoextremes._errors import InputError
 from geoextremes._progress import progress_bar
-from geoextremes._runtime import resolve_threads
+from geoextremes._runtime import parallel_map, resolve_threads, split_threads
 from geoextremes._types import Attrs, Bools, Floats, Progress
 from geoextremes.io.streaming import cuts
 from geoextremes.model.ensemble import fields
@@ -192,13 +192,20 @@ def evaluate_maps(question: Question, statistic: Statistic, count: int) -> Any:
         axes = [[slice(0, count)], *(cuts(length, chunks) for length in places.shape)]
         work = replace(mapper, threads=question.threads or 1)
         return lazy_array(work, lambda index: places.part(index[1:]), axes)
-    maps, lost, kept = np.empty((count, *places.shape)), 0, 0
-    side = round(_TILE_SITES ** (1 / len(places.shape)))
+    maps = np.empty((count, *places.shape))
+    tiles = list(indices(places.shape, round(_TILE_SITES ** (1 / len(places.shape)))))
+    outer, inner = split_threads(mapper.threads, len(tiles))
+
+    def fill(index: tuple[slice, ...]) -> tuple[int, int]:
+        part = places.part(index)
+        maps[:, *index], without, with_value = replace(mapper, threads=inner).evaluate(
+            part, advance
+        )
+        return without, with_value
+
     shown = progress_bar(question.progress, size(places), places.noun)
     with question.conditions.naming(), shown as advance:
-        for index in indices(places.shape, side):
-            maps[:, *index], without, with_value = mapper.evaluate(places.part(index), advance)
-            lost, kept = lost + without, kept + with_value
+        lost, kept = np.sum([(0, 0), *parallel_map(fill, tiles, outer)], axis=0).tolist()
     warn_of_nodata(lost, kept, places.noun)
     return maps
 

@@ -1,13 +1,13 @@
 """The law of the value at each site, averaged over one or many sets of parameters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from geoextremes._errors import ConvergenceWarning, warn
-from geoextremes._runtime import parallel_map, spans, stop_if_interrupted
+from geoextremes._runtime import for_spans, parallel_map, spans, stop_if_interrupted
 from geoextremes._types import Floats
 from geoextremes.margins.gev import GEV
 from geoextremes.margins.protocol import Margins
@@ -21,9 +21,10 @@ _TOLERANCE = 1e-3
 # A smooth law's search ends with an unchecked step from a miss below this, which leaves less.
 _LAST_STEP = 0.05
 # The levels of this many members give a search its start.
-_SCOUTS = 7
+_SCOUTS = 4
 # A search holds this many Monte Carlo draws, or sets of parameters, times sites on each thread.
 _HELD = 2**20
+_MARGINS_A_TASK = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,20 +53,33 @@ class _Unheld:
 
 
 @dataclass(frozen=True, eq=False)
-class _MemberAtSites:
-    gev: GEV
-    laws: SiteLaws
+class _AtSites:
+    """Members at some sites. `parameters` is (3, members, 1, sites), so that the margins of
+    them all take one pass."""
+
+    parameters: Floats
+    minima: bool
+    laws: list[SiteLaws]
     conditional: bool
 
-    def level(self, tail: Floats) -> Floats:
-        """The values, as (len(tail), sites), beyond which the probability `tail` lies."""
+    @property
+    def gev(self) -> GEV:
+        loc, scale, shape = self.parameters
+        return GEV(loc, scale, shape, self.minima)
+
+    def first(self, count: int) -> "_AtSites":
+        return replace(self, parameters=self.parameters[:, :count], laws=self.laws[:count])
+
+    def levels(self, tail: Floats) -> Floats:
+        """The values, as (members, len(tail), sites), beyond which the probability `tail` lies."""
         if not self.conditional:
             return self.gev.from_frechet(-1 / np.log1p(-tail)[:, None])
-        return self.gev.from_frechet(self.laws.quantile(1 - tail))
+        return self.gev.from_frechet(np.array([law.quantile(1 - tail) for law in self.laws]))
 
     def tail(self, levels: Floats) -> Floats:
-        """The probability of a value more extreme than `levels`, of shape (m, sites)."""
-        return self.laws.exceedance(self.gev.to_frechet(levels))
+        """The mean probability of a value more extreme than `levels`, of shape (m, sites)."""
+        pairs = zip(self.laws, self.gev.to_frechet(levels), strict=True)
+        return sum((law.exceedance(z) for law, z in pairs), np.zeros(1)) / len(self.laws)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +89,11 @@ class Member:
     margins: Margins
     law: PointwiseLaw | None = None
 
-    def at(self, sites: Sites, threads: int, hold: bool = False) -> _MemberAtSites:
-        """The law at these sites. `hold` says that it will be asked many times."""
-        laws: SiteLaws = _Unheld(self.law, sites.coordinates, threads)
+    def laws_at(self, coordinates: Floats, threads: int, hold: bool) -> SiteLaws:
+        """The law on the Fréchet scale. `hold` says that it will be asked many times."""
         if hold and isinstance(self.law, HoldsSites):
-            laws = self.law.at(sites.coordinates)
-        return _MemberAtSites(sites.gev(self.margins), laws, self.law is not None)
+            return self.law.at(coordinates)
+        return _Unheld(self.law, coordinates, threads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,25 +104,22 @@ class Mixture:
 
     def tail(self, sites: Sites, levels: Floats, threads: int) -> Floats:
         """The probability of a value more extreme than `levels`, of shape (m, sites)."""
-        total = np.zeros(levels.shape)
-        for member in self.members:
-            total += member.at(sites, threads).tail(levels)
-        return total / len(self.members)
+        return self._at(self._parameters(sites, threads), sites.coordinates, threads).tail(levels)
 
     def member_levels(self, sites: Sites, tail: Floats, threads: int) -> Floats:
         """Each member's levels, as (members, len(tail), sites)."""
-        return np.stack([member.at(sites, threads).level(tail) for member in self.members])
+        return self._at(self._parameters(sites, threads), sites.coordinates, threads).levels(tail)
 
     def level(self, sites: Sites, tail: Floats, threads: int) -> Floats:
         """The values, as (len(tail), sites), beyond which the probability `tail` lies."""
         if len(self.members) == 1:
             return self.member_levels(sites, tail, threads)[0]
+        parameters, coordinates = self._parameters(sites, threads), sites.coordinates
 
         def solve(span: tuple[int, int]) -> tuple[Floats, int]:
-            part = sites[slice(*span)]
-            return _solve(
-                [member.at(part, 1, hold=True) for member in self.members], tail, last_step
-            )
+            part = slice(*span)
+            members = self._at(parameters[..., part], coordinates[part], 1, hold=True)
+            return _solve(members, tail, last_step)
 
         law = self.members[0].law
         last_step = _LAST_STEP if isinstance(law, HoldsSites) else _TOLERANCE
@@ -124,8 +134,27 @@ class Mixture:
             )
         return np.hstack(levels)
 
+    def _parameters(self, sites: Sites, threads: int) -> Floats:
+        parameters = np.empty((3, len(self.members), 1, len(sites)))
 
-def _solve(members: list[_MemberAtSites], tail: Floats, last_step: float) -> tuple[Floats, int]:
+        def fill(start: int, stop: int) -> None:
+            part = sites[start:stop]
+            for k, member in enumerate(self.members):
+                gev = part.gev(member.margins)
+                parameters[:, k, 0, start:stop] = gev.loc, gev.scale, gev.shape
+
+        for_spans(fill, len(sites), _MARGINS_A_TASK, threads)
+        return parameters
+
+    def _at(
+        self, parameters: Floats, coordinates: Floats, threads: int, hold: bool = False
+    ) -> _AtSites:
+        laws = [member.laws_at(coordinates, threads, hold) for member in self.members]
+        first = self.members[0]
+        return _AtSites(parameters, first.margins.minima, laws, first.law is not None)
+
+
+def _solve(members: _AtSites, tail: Floats, last_step: float) -> tuple[Floats, int]:
     """The mixture's levels, and how many of them are imprecise.
 
     Secant steps on the log-odds. Once the root is enclosed they keep it so, by the rule of Anderson
@@ -135,10 +164,10 @@ def _solve(members: list[_MemberAtSites], tail: Floats, last_step: float) -> tup
 
     def miss(levels: Floats) -> Floats:
         stop_if_interrupted()
-        found = sum(member.tail(levels) for member in members) / len(members)
+        found = members.tail(levels)
         return special.logit(np.clip(found, 1e-300, 1 - 1e-16)) - special.logit(tail)[:, None]
 
-    result, slope = _start(members[:_SCOUTS], tail)
+    result, slope = _start(members.first(_SCOUTS), tail)
     b, miss_b = result, miss(result)
     a, miss_a = b, miss_b
     guess = b - slope * np.clip(miss_b, -2, 2)
@@ -164,14 +193,13 @@ def _solve(members: list[_MemberAtSites], tail: Floats, last_step: float) -> tup
     return result, int(unsolved.sum())
 
 
-def _start(scouts: list[_MemberAtSites], tail: Floats) -> tuple[Floats, Floats]:
+def _start(scouts: _AtSites, tail: Floats) -> tuple[Floats, Floats]:
     """A few members' typical level, and its change with the log-odds of the tail."""
     rarer = special.expit(special.logit(tail) - 0.5)
-    levels = np.stack([member.level(np.r_[tail, rarer]) for member in scouts])
-    level, beyond = np.split(np.median(levels, axis=0), 2)
+    level, beyond = np.split(np.median(scouts.levels(np.r_[tail, rarer]), axis=0), 2)
     # Where the law has an atom, the two are equal.
     rise = np.maximum(2 * np.abs(beyond - level), 1e-6 * (1 + np.abs(level)))
-    return level, rise if scouts[0].gev.minima else -rise
+    return level, rise if scouts.minima else -rise
 
 
 def _next_guess(a: Floats, b: Floats, miss_a: Floats, miss_b: Floats) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoextremes._errors import SiteError
-from geoextremes._runtime import parallel_map, stream
+from geoextremes._runtime import parallel_map, split_threads, stream
 from geoextremes._types import Attrs, Floats, Ints
 from geoextremes.sampling.contracts import SiteLaws
 from geoextremes.sampling.mcmc import warn_of_partitions
@@ -128,7 +128,7 @@ class LocalLaw:
             return self._formula(share[0]).quantile(sites[share[1]], q, inner)
 
         shares = list(self.regional.shares(sites))
-        outer, inner = _split(threads, len(shares))
+        outer, inner = split_threads(threads, len(shares))
         return _blend(parallel_map(solve, shares, outer), shares, (len(q), len(sites)), True)
 
     def exceedance(self, sites: Floats, levels: Floats, threads: int) -> Floats:
@@ -136,7 +136,7 @@ class LocalLaw:
             return self._formula(share[0]).exceedance(sites[share[1]], levels[:, share[1]], inner)
 
         shares = list(self.regional.shares(sites))
-        outer, inner = _split(threads, len(shares))
+        outer, inner = split_threads(threads, len(shares))
         return _blend(parallel_map(solve, shares, outer), shares, levels.shape, False)
 
     def at(self, sites: Floats) -> SiteLaws:
@@ -162,11 +162,6 @@ class _BlendedLaws:
         pairs = zip(self.laws, self.shares, strict=True)
         answers = [law.exceedance(levels[:, rows]) for law, (_, rows, _) in pairs]
         return _blend(answers, self.shares, levels.shape, False)
-
-
-def _split(threads: int, regions: int) -> tuple[int, int]:
-    """The threads among regions, and within each."""
-    return (threads, 1) if regions >= 3 * threads else (1, threads)
 
 
 def _blend(

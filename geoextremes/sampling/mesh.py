@@ -13,6 +13,7 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
+from geoextremes._ext.pointwise import interpolate_squares
 from geoextremes._types import Attrs, Bools, Floats, Ints
 from geoextremes.sampling.local import LocalLaw
 from geoextremes.sampling.pointwise import PointwiseFormula
@@ -81,19 +82,19 @@ class AdaptiveMesh:
     def _solve_squares(
         self, corners: Ints, side: float, q: Floats, threads: int
     ) -> tuple[Bools, Floats]:
-        """Which squares may be interpolated, and log quantiles as (5, 5, len(q), squares)."""
+        """Which squares may be interpolated, and log quantiles as (squares, 5, 5, len(q))."""
         nearest = self.stations.query(self.place((corners + 0.5) * side))[0]
         clear = nearest > CLEARANCE * side * self.stretch
-        values = np.zeros((5, 5, len(q), len(corners)))
+        values = np.zeros((len(corners), 5, 5, len(q)))
         if not clear.any():
             return clear, values
-        offsets = np.argwhere(np.ones((5, 5))).reshape(5, 5, 1, 2)
-        nodes, node = _distinct((4 * corners[clear] + offsets).reshape(-1, 2))
+        offsets = np.argwhere(np.ones((5, 5)))
+        nodes, node = _distinct((4 * corners[clear, None] + offsets).reshape(-1, 2))
         solved = np.log(self.law.quantile(nodes * (side / 4), q, threads))
-        values[..., clear] = np.moveaxis(solved[:, node].reshape(len(q), 5, 5, -1), 0, 2)
+        values[clear] = solved.T[node].reshape(-1, 5, 5, len(q))
         coarse = _lagrange(NODES[::2], NODES)
-        predicted = np.einsum("ai,bj,abqs->ijqs", coarse, coarse, values[::2, ::2])
-        return clear & (np.abs(predicted - values) <= TOLERANCE).all(axis=(0, 1, 2)), values
+        predicted = np.einsum("ai,bj,sabq->sijq", coarse, coarse, values[:, ::2, ::2])
+        return clear & (np.abs(predicted - values) <= TOLERANCE).all(axis=(1, 2, 3)), values
 
 
 def _distinct(points: Ints) -> tuple[Ints, Ints]:
@@ -113,8 +114,5 @@ def _lagrange(nodes: Floats, x: Floats) -> Floats:
 
 
 def _interpolate(values: Floats, square: Ints, within: Floats) -> Floats:
-    along_x, along_y = (_lagrange(NODES, axis) for axis in within.T)
-    total = np.zeros((values.shape[2], len(square)))
-    for i, j in np.ndindex(5, 5):
-        total += values[i, j].take(square, axis=1) * (along_x[i] * along_y[j])
-    return total
+    along_x, along_y = (np.ascontiguousarray(_lagrange(NODES, axis).T) for axis in within.T)
+    return interpolate_squares(values, square, along_x, along_y)

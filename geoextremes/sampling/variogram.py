@@ -1,6 +1,6 @@
 """A semivariogram as a table that kernels read, whatever its family."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -21,8 +21,7 @@ class Table:
     ranges. Only the oscillating Bessel family needs more than the fewest."""
 
     def __init__(self, spectral: Spectral) -> None:
-        self.student = spectral.student
-        self.lines, self.line_bits = np.zeros(1, dtype=np.float32), 0
+        self.spectral, self.student = spectral, spectral.student
         trial = np.geomspace(1e-3, 256, 500)
         truth = spectral.variogram(trial)
         for self.cubic_bits in (5, 6, 8, 10):
@@ -31,12 +30,19 @@ class Table:
             self.cubics = np.ascontiguousarray(self.cubics)
             if (np.abs(self.along(trial) - truth) <= 1e-9 * np.maximum(truth, 1e-3)).all():
                 break
-        self.line_bits = self.cubic_bits + 3
+
+    @property
+    def line_bits(self) -> int:
+        return self.cubic_bits + 3
+
+    @cached_property
+    def lines(self) -> Floats:
+        """The knots of finer straight pieces, in single precision. Only fields need them."""
         knots = np.sqrt(_squares(self.line_bits, np.zeros(1)).ravel())
         # The cubics are far cheaper than a Bessel function, and serve as far as they reach.
         far = np.r_[knots[knots > WIDEST], 2 * WIDEST]
-        lines = np.r_[self.along(knots[knots <= WIDEST]), spectral.variogram(far)]
-        self.lines = lines.astype(np.float32)
+        lines = np.r_[self.along(knots[knots <= WIDEST]), self.spectral.variogram(far)]
+        return lines.astype(np.float32)
 
     def between(self, first: Floats, second: Floats) -> Floats:
         """The semivariogram between two sets of sites, each of shape (3, n)."""
