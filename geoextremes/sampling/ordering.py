@@ -13,7 +13,7 @@ ASKED_NEAR, ASKED_COARSER, SCALE_STEP = 28, 20, 6
 QUERY_ROWS = 2**15
 # Where the stages end, as shares of the sites. A dense field costs the square of its share.
 DENSE_STAGES = (0.15, 0.35, 0.55, 0.72, 0.86)
-SPARSE_STAGES = (1 / 64, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
+SPARSE_STAGES = (1 / 64, 1 / 16, *(eighths / 8 for eighths in range(1, 8)))
 LEAST_STAGE = 64
 
 
@@ -51,7 +51,7 @@ def find_probes(sites: Floats, width: int, threads: int) -> Ints:
     while level_stop > 1:
         level_start = level_stop // 2 if level_stop > width else 0
         scales = _scales(level_stop, width)
-        trees = {size: trees.get(size) or cKDTree(sites[:size]) for size, _ in scales}
+        trees = {size: trees.get(size) or _tree(sites[:size]) for size, _ in scales}
         ends = np.cumsum([0] + [asked for _, asked in scales])
         turns = [
             (ends[scale], ends[scale + 1], coarser if scale else near)
@@ -70,6 +70,11 @@ def find_probes(sites: Floats, width: int, threads: int) -> Ints:
             )
         level_stop = level_start
     return probes
+
+
+def _tree(sites: Floats) -> cKDTree:
+    """Left unbalanced, it is built in under half the time and searched as fast."""
+    return cKDTree(sites, balanced_tree=False, compact_nodes=False)
 
 
 def _nearest(tree: cKDTree, sites: Floats, count: int, run: int, workers: int) -> Ints:

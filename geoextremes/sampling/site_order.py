@@ -20,7 +20,8 @@ from geoextremes.sampling.sites import distinct
 from geoextremes.sampling.spectral import Spectral
 from geoextremes.sampling.variogram import as_axes, check_span, table_of
 
-PROBES = 64
+# More probes pay where a whole Gaussian field is dear.
+PROBES, LARGE_GRID_PROBES = 64, 128
 # The memory for stored local factors; deeper rows are computed when a proposal gets that far.
 FACTOR_BYTES = 200e6
 TILE = 256
@@ -41,7 +42,7 @@ class SiteOrder:
     ) -> None:
         self.stations = k = len(stations)
         check_memory(
-            FACTOR_BYTES * (len(sites) > MOST_DENSE) + 1000.0 * len(sites),
+            FACTOR_BYTES * (len(sites) > MOST_DENSE) + 1300.0 * len(sites),
             f"Simulating at {len(sites):,} sites",
             "Use a coarser grid; quantile and exceedance maps need no fields.",
         )
@@ -53,7 +54,7 @@ class SiteOrder:
         dense = exact or len(first) <= MOST_DENSE
         points, position, generator = self._arrange(everything[first], dense, threads)
         self.size, self.sites, self.columns = len(points), as_axes(points), position[place[k:]]
-        self.probes = find_probes(points, PROBES, threads)
+        self.probes = find_probes(points, PROBES if dense else LARGE_GRID_PROBES, threads)
         self._check_precision()
         self.generator = generator or NeighbourFields(spectral, self.sites, self.probes, k, threads)
         starts = np.arange(0, self.size, TILE)
