@@ -61,13 +61,14 @@ cdef extern from "split_merge.h" nogil:
     ctypedef struct gx_pair:
         int size, stride, student, shared, split
         const int32_t *order
-        const double *columns
+        const double *variogram
         const double *reach
         const double *ceilings
         double log_singleton, dof, first_scale, second_scale
         double *first
         double *second
         int32_t *second_hits
+        double *columns
         double *rows
     void gx_split_merge(gx_pair *pair, gx_random *random)
 
@@ -313,18 +314,6 @@ cdef class AugmentedChain:
                     done += 1
         return shared
 
-    cdef void factor_in_order(self) noexcept nogil:
-        cdef int i, step, anchor = self.order[0]
-        for i in range(self.size):
-            self.open[i] = i != anchor
-        for step in range(1, self.size):
-            i = self.order[step]
-            gx_next_column(
-                &self.columns[0, 0], step - 1, self.stride, &self.variogram[anchor, 0],
-                &self.variogram[i, 0], i, self.student, &self.open[0],
-            )
-            self.open[i] = 0
-
     cdef void split_or_merge(self) noexcept nogil:
         """`gx_split_merge`, whose header says why it keeps the law, at two random stations."""
         cdef gx_pair pair
@@ -334,13 +323,13 @@ cdef class AugmentedChain:
         cdef bint was_split = self.owner[other] != first
         cdef int second = self.owner[other] if was_split else self.count
         pair.shared = self.order_around(one, other)
-        self.factor_in_order()
         for i in range(self.size):
             self.blocked[i] = self.owner[i] == second
         pair.size, pair.stride = self.size, self.stride
         pair.student, pair.dof = self.student, self.dof
         pair.order, pair.columns, pair.rows = &self.order[0], &self.columns[0, 0], &self.work[0]
-        pair.reach, pair.ceilings = &self.variogram[one, 0], &self.ceilings[0]
+        pair.variogram, pair.reach = &self.variogram[0, 0], &self.variogram[one, 0]
+        pair.ceilings = &self.ceilings[0]
         pair.log_singleton = self.log_singleton[other]
         pair.split, pair.second_hits = was_split, &self.blocked[0]
         pair.first, pair.second = &self.functions[first, 0], &self.functions[second, 0]

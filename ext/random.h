@@ -78,11 +78,13 @@ GX_DISPATCH static void gx_fill_normals(gx_random *random, float *out, int64_t c
     memcpy(random->lanes, state, sizeof state);
 }
 
+GX_INLINE void gx_refill(gx_random *random) {
+    gx_fill_normals(random, random->normals, GX_BUFFER);
+    random->used = 0;
+}
+
 GX_INLINE double gx_normal(gx_random *random) {
-    if (random->used == GX_BUFFER) {
-        gx_fill_normals(random, random->normals, GX_BUFFER);
-        random->used = 0;
-    }
+    if (random->used == GX_BUFFER) gx_refill(random);
     return random->normals[random->used++];
 }
 

@@ -12,6 +12,7 @@
 #define GX_SPLIT_MERGE_H
 
 #include "random.h"
+#include "vectors.h"
 
 #define GX_PARTICLES 8
 /* A station's row: the two functions of each split particle, the one of each merged particle, and
@@ -23,14 +24,15 @@ typedef struct {
     /* The two picked stations, the others of the `shared` that are hit anew, and then the rest. */
     const int32_t *order;
     int shared;
-    /* Cholesky columns for order[1:] given order[0], and the semivariogram from order[0]. */
-    const double *columns, *reach, *ceilings;
+    /* The semivariogram, and its row from order[0]. */
+    const double *variogram, *reach, *ceilings;
     double log_singleton, dof;
     /* The state, in and out. `second` and its scale count if `split`. */
     int split;
     double *first, *second, first_scale, second_scale;
     int32_t *second_hits;
-    double *rows;
+    /* Work space: the Cholesky columns, and the stations' rows. */
+    double *columns, *rows;
 } gx_pair;
 
 typedef struct {
@@ -38,6 +40,26 @@ typedef struct {
     /* Split particles, then merged ones; and the log mean weights already taken out of each. */
     double log_weights[2][GX_PARTICLES], log_totals[2];
 } gx_particles;
+
+/* Cholesky columns for order[1:] given order[0], each with its entries in that order. Those of
+   earlier stations are 0, and are skipped in whole vectors. */
+GX_INLINE void gx_factor_in_order(const gx_pair *pair) {
+    const int size = pair->size, stride = pair->stride;
+    double *reach = pair->rows;
+    for (int i = 0; i < size; i++) reach[i] = pair->reach[pair->order[i]];
+    for (int step = 1; step < size; step++) {
+        const double *between = pair->variogram + (int64_t)pair->order[step] * stride;
+        const double own = reach[step], kept = pair->student ? 1 - own : 1;
+        double *column = pair->columns + (int64_t)(step - 1) * stride;
+        const int start = step & ~7;
+        for (int i = start; i < size; i++)
+            column[i] = own + kept * reach[i] - between[pair->order[i]];
+        for (int i = size; i < stride; i++) column[i] = 0;
+        gx_inline_eliminate(column, pair->columns, step - 1, stride, step, start, stride);
+        const double inverse = 1 / sqrt(column[step]);
+        GX_SIMD for (int i = start; i < stride; i++) column[i] *= i < step ? 0 : inverse;
+    }
+}
 
 GX_INLINE double gx_log_ndtr(double t) {
     double scaled = gx_scaled_tail(fabs(t)), power = -.5 * t * t;
@@ -102,7 +124,7 @@ GX_INLINE void gx_start_particles(const gx_pair *pair, gx_particles *particles, 
         const int present = p == 0 && pair->split;
         double scale = pair->student ? level / gx_chi(random, pair->dof + 1) : 1;
         if (present) scale = pair->second_scale;
-        const double spread = scale * pair->columns[other], room = (ceiling - mean) / spread;
+        const double spread = scale * pair->columns[1], room = (ceiling - mean) / spread;
         row[GX_SECOND + p] =
             present ? pair->second[station] : ceiling - spread * gx_gap_below(random, room);
         row[GX_HITS + p] = 0;
@@ -124,27 +146,48 @@ GX_INLINE void gx_weigh(
     int *hit, gx_random *random
 ) {
     double below[GX_HITS], density[GX_HITS], chance[GX_PARTICLES];
-    const double constant = log(root) + 0.9189385332046727;
     double *split = particles->log_weights[0], *merged = particles->log_weights[1];
-    const int shared = step < pair->shared;
-    GX_SIMD for (int lane = 0; lane < GX_HITS; lane++) {
-        below[lane] = gx_log_ndtr(room[lane]);
-        density[lane] = -.5 * room[lane] * room[lane] - particles->log_scales[lane] - constant;
+    GX_SIMD for (int lane = 0; lane < GX_HITS; lane++) below[lane] = gx_log_ndtr(room[lane]);
+    if (step >= pair->shared) {
+        GX_SIMD for (int p = 0; p < GX_PARTICLES; p++) {
+            split[p] += below[p] + below[GX_SECOND + p];
+            merged[p] += below[GX_MERGED + p];
+        }
+        memset(hit, 0, GX_HITS * sizeof *hit);
+        return;
     }
+    const double constant = log(root) + 0.9189385332046727;
+    GX_SIMD for (int lane = 0; lane < GX_HITS; lane++)
+        density[lane] = -.5 * room[lane] * room[lane] - particles->log_scales[lane] - constant;
+    /* The second function begins at the second picked station, so it hits there. */
+    const int64_t begins = step == 1;
     GX_SIMD for (int p = 0; p < GX_PARTICLES; p++) {
         const double first = density[p] + below[GX_SECOND + p];
         const double second = density[GX_SECOND + p] + below[p];
         const double lesser = gx_exp(-fabs(first - second));
         const double either = (first > second ? first : second) + gx_log(1 + lesser);
-        chance[p] = step == 1 ? 1 : (first > second ? lesser : 1) / (1 + lesser);
-        split[p] += step == 1 ? below[p] : shared ? either : below[p] + below[GX_SECOND + p];
-        merged[p] += shared ? density[GX_MERGED + p] : below[GX_MERGED + p];
+        chance[p] = begins ? 1 : (first > second ? lesser : 1) / (1 + lesser);
+        split[p] += begins ? below[p] : either;
+        merged[p] += density[GX_MERGED + p];
     }
     for (int p = 0; p < GX_PARTICLES; p++) {
-        int second = shared && gx_uniform(random) < chance[p];
+        int second = gx_uniform(random) < chance[p];
         if (p == 0 && pair->split) second = pair->second_hits[pair->order[step]];
-        hit[p] = shared && !second, hit[GX_SECOND + p] = second, hit[GX_MERGED + p] = shared;
+        hit[p] = !second, hit[GX_SECOND + p] = second, hit[GX_MERGED + p] = 1;
     }
+}
+
+/* How far below the ceiling each function falls, in standard deviations. Most free draws fit, so
+   all get one first, with no branch to mispredict; the others are drawn anew from the cut law. */
+GX_INLINE void gx_draw_gaps(const double *room, const int *hit, double *gaps, gx_random *random) {
+    int misfits[GX_HITS], count = 0;
+    if (random->used > GX_BUFFER - GX_HITS) gx_refill(random);
+    const float *normals = random->normals + random->used;
+    random->used += GX_HITS;
+    GX_SIMD for (int lane = 0; lane < GX_HITS; lane++) gaps[lane] = room[lane] - normals[lane];
+    for (int lane = 0; lane < GX_HITS; lane++)
+        misfits[count] = lane, count += !hit[lane] & !(gaps[lane] > 0);
+    for (int i = 0; i < count; i++) gaps[misfits[i]] = gx_gap_below(random, room[misfits[i]]);
 }
 
 /* Give every function its value at one more station, and its means at the later ones. */
@@ -153,16 +196,15 @@ GX_INLINE void gx_extend(
 ) {
     const int station = pair->order[step];
     const double *column = pair->columns + (int64_t)(step - 1) * pair->stride;
-    const double ceiling = pair->ceilings[station], root = column[station];
+    const double ceiling = pair->ceilings[station], root = column[step];
     double *row = pair->rows + step * GX_ROW, room[GX_HITS], values[GX_HITS], news[GX_HITS];
     int hit[GX_HITS];
     GX_SIMD for (int lane = 0; lane < GX_HITS; lane++)
         room[lane] = (ceiling - row[lane]) / (particles->scales[lane] * root);
     gx_weigh(pair, particles, step, room, root, hit, random);
-    for (int lane = 0; lane < GX_HITS; lane++) {
-        const double gap = hit[lane] ? 0 : gx_gap_below(random, room[lane]);
-        values[lane] = ceiling - gap * particles->scales[lane] * root;
-    }
+    gx_draw_gaps(room, hit, values, random);
+    GX_SIMD for (int lane = 0; lane < GX_HITS; lane++)
+        values[lane] = ceiling - (hit[lane] ? 0 : values[lane]) * particles->scales[lane] * root;
     values[pair->split ? GX_FIRST : GX_MERGED] = pair->first[station];
     if (pair->split) values[GX_SECOND] = pair->second[station];
     GX_SIMD for (int lane = 0; lane < GX_HITS; lane++) {
@@ -171,7 +213,7 @@ GX_INLINE void gx_extend(
     }
     for (int p = 0; p < GX_PARTICLES; p++) row[GX_HITS + p] = hit[GX_SECOND + p];
     for (int later = step + 1; later < pair->size; later++) {
-        const double loading = column[pair->order[later]];
+        const double loading = column[later];
         double *means = pair->rows + later * GX_ROW;
         GX_SIMD for (int lane = 0; lane < GX_HITS; lane++) means[lane] += loading * news[lane];
     }
@@ -180,10 +222,13 @@ GX_INLINE void gx_extend(
 GX_DISPATCH static void gx_split_merge(gx_pair *pair, gx_random *random) {
     gx_particles particles;
     double weights[2][GX_PARTICLES], log_totals[2];
+    gx_factor_in_order(pair);
     gx_start_particles(pair, &particles, random);
     for (int step = 1; step < pair->size; step++) {
-        gx_resample(pair, &particles, 0, random);
-        if (step > pair->shared) gx_resample(pair, &particles, 1, random);
+        /* Weights change little in one step, and any fixed schedule keeps the law. */
+        const int due = step % 2 == 0;
+        if (due) gx_resample(pair, &particles, 0, random);
+        if (due && step > pair->shared) gx_resample(pair, &particles, 1, random);
         gx_extend(pair, &particles, step, random);
     }
     for (int merged = 0; merged < 2; merged++)

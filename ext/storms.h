@@ -33,17 +33,21 @@ GX_DISPATCH static void gx_data_values(
     }
 }
 
+/* A float's bits as an integer in the same order, and back. Clang vectorises only their maxima. */
+GX_INLINE int32_t gx_in_order(uint32_t bits) { return (int32_t)(bits ^ (-(bits >> 31) >> 1)); }
+
 /* out = x + a u + b v, where out may be x; returns its largest value. */
 GX_DISPATCH static float gx_combine(
     int n, const float *x, float a, const float *u, float b, const float *v, float *out
 ) {
-    float peak = -1e30f;
+    int32_t peak = gx_in_order(gx_bitsf(-1e30f));
     GX_SIMD_REDUCE(max : peak) for (int s = 0; s < n; s++) {
         float value = x[s] + a * u[s] + b * v[s];
+        const int32_t key = gx_in_order(gx_bitsf(value));
         out[s] = value;
-        peak = value > peak ? value : peak;
+        peak = key > peak ? key : peak;
     }
-    return peak;
+    return gx_float((uint32_t)gx_in_order((uint32_t)peak));
 }
 
 GX_DISPATCH static void gx_maximum(int n, const float *a, const float *b, float *out) {
