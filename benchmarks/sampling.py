@@ -3,10 +3,12 @@
 import argparse
 import time
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 from cases import SIDE, TABLE_1, TABLE_2, event, grid, name_of
 from harness import HEADER, duration, has_r, in_r, isolated, row, run_r, timed, unit
+from scipy import fft
 
 import geoextremes as gx
 from geoextremes._runtime import resolve_threads
@@ -93,6 +95,24 @@ def large_grid(side: int = 512) -> None:
     )
 
 
+def generators() -> None:
+    """Circulant embedding at its cheapest: no padding past twice the side, two fields from each
+    transform, single precision, and no time counted for its normals."""
+    rng = np.random.default_rng(0)
+    for side in (50, 512):
+        sampler = TABLE_2["brown"].field_sampler(grid(side), 1, None, 1, resolve_threads(None))
+        generator = sampler.site_order.generator
+        ours = timed(partial(generator.draw, rng, generator.batch), 9) / generator.batch
+        noise = rng.standard_normal((2 * side, 4 * side), np.float32).view(np.complex64)
+        theirs = timed(partial(fft.fft2, noise), 9) / 2
+        row(
+            f"One Gaussian field, {side}×{side}, one thread",
+            duration(ours),
+            f"the FFT alone of a circulant embedding: {duration(theirs)}",
+            f"{theirs / ours:.1f}×",
+        )
+
+
 def peer_seconds(model: str, side: int, k: int, n: int) -> float:
     process = TABLE_2[model]
     stations, values = event(process, k)
@@ -168,6 +188,7 @@ JOBS = {
     for job in (
         small_grid,
         large_grid,
+        generators,
         beside_spatial_extremes,
         table_two,
         partition_rates,

@@ -23,6 +23,7 @@ from geoextremes.model.sites import SiteReader, Sites
 from geoextremes.model.targets import warn_of_nodata
 from geoextremes.sampling.contracts import PointwiseLaw
 from geoextremes.sampling.map_laws import MapPlan, map_laws
+from geoextremes.sampling.pointwise import PointwiseFormula
 
 # The column that holds a map of levels.
 LEVEL = "level of exceedance"
@@ -148,8 +149,9 @@ def _mixture(
     with conditions.naming(), progress_bar(shown, count, "parameter draws") as advance:
         for drawn in question.draws.sets:
             laws.append(conditions.pointwise_law(drawn, threads, draws))
-            advance(1)
-        ready, attrs = map_laws(laws, _plan(question, q), threads)
+            # A formula's work is still to come.
+            advance(0 if isinstance(laws[-1], PointwiseFormula) else 1)
+        ready, attrs = map_laws(laws, _plan(question, q), threads, advance)
     attrs = conditions.described(attrs, question.draws.sets[0])
     pairs = zip(question.draws.sets, ready, strict=True)
     return Mixture([Member(drawn.margins, law) for drawn, law in pairs]), attrs

@@ -142,8 +142,8 @@ class _Local:
     def bounds(self, gumbel: Floats, scores: Floats) -> Floats:
         """The level at one log z after errors of these normal scores, as (scores, sites).
 
-        The errors lie along the direction that moves the level most for its probability (Hasofer
-        and Lind, 1974). A level is convex in the shape, so its far end lies further out.
+        The errors lie along the direction that moves the level most for its probability. A level
+        is convex in the shape, so its far end lies further out.
         """
         gev, slopes = self.gev, np.array(self._slopes(gumbel))
         direction = (self.covariance * slopes).sum(axis=1)

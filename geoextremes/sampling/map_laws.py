@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from geoextremes._types import Attrs, Floats
+from geoextremes._types import Attrs, Floats, Progress
 from geoextremes.sampling.contracts import PointwiseLaw
 from geoextremes.sampling.local import MOST_CONDITIONED_WHOLE, LocalLaw, RegionalFormulas
 from geoextremes.sampling.mesh import AdaptiveMesh
@@ -25,15 +25,20 @@ class MapPlan:
 
 
 def map_laws(
-    laws: Sequence[PointwiseLaw], plan: MapPlan, threads: int
+    laws: Sequence[PointwiseLaw], plan: MapPlan, threads: int, progress: Progress = None
 ) -> tuple[Sequence[PointwiseLaw], Attrs]:
-    """The laws of one event under some sets of parameters, ready for the map, and its attrs."""
+    """The laws of one event under some sets of parameters, ready for the map, and its attrs.
+
+    `progress` counts the formulas as their chains end, unless they are cut into regions.
+    """
     formulas = [law for law in laws if isinstance(law, PointwiseFormula)]
     if len(formulas) < len(laws):
         return laws, dict(laws[0].attrs)
     if plan.exact:
         for formula in formulas:
             solve_together([formula], threads, warn=True)
+            if progress:
+                progress(1)
         return laws, _in_all(laws[0].attrs, len(laws))
     ready: Sequence[PointwiseFormula | LocalLaw] = formulas
     if len(formulas[0].stations) > MOST_CONDITIONED_WHOLE:
@@ -41,7 +46,7 @@ def map_laws(
         regional.survey(plan.sample, threads)
         ready = [LocalLaw(regional, member) for member in range(len(formulas))]
     else:
-        solve_together(formulas, threads, warn=True)
+        solve_together(formulas, threads, warn=True, progress=progress)
     if len(ready) > 1 or plan.q is None or plan.spacing is None:
         return ready, _in_all(ready[0].attrs, len(ready))
     mesh = AdaptiveMesh(ready[0], formulas[0], plan.spacing)

@@ -16,7 +16,7 @@ from geoextremes._ext import qmc
 from geoextremes._ext.memory import aligned_zeros
 from geoextremes._ext.pointwise import LANES, PixelSolver
 from geoextremes._runtime import for_spans, parallel_map, serial_blas, stream
-from geoextremes._types import Attrs, Floats
+from geoextremes._types import Attrs, Floats, Progress
 from geoextremes.sampling.map_draws import draw_for_maps
 from geoextremes.sampling.mcmc import warn_of_partitions
 from geoextremes.sampling.partitions import AUTO_GIBBS, draw_functions
@@ -202,7 +202,12 @@ class _AtSites:
         return solved
 
 
-def solve_together(formulas: Sequence[PointwiseFormula], threads: int, warn: bool = False) -> None:
+def solve_together(
+    formulas: Sequence[PointwiseFormula],
+    threads: int,
+    warn: bool = False,
+    progress: Progress = None,
+) -> None:
     """Make the draws of formulas for one event under nearby sets of parameters.
 
     Several share one burn-in: their chains go on from the states of a pilot under the first set.
@@ -215,6 +220,8 @@ def solve_together(formulas: Sequence[PointwiseFormula], threads: int, warn: boo
             draws = formula.draw_count(LANES)
             functions = warm.draw(formula.stations, draws, formula.seed)
             formula.adopt(functions, attrs | warm.report(draws), 4 * LANES)
+            if progress:
+                progress(1)
 
         parallel_map(go_on, formulas, threads)
     elif len(first.stations) <= AUTO_GIBBS:
