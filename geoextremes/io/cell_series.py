@@ -38,14 +38,19 @@ def read_series(
     belong to the blocks of `years` are read.
     """
     parts = [_read(path, variable, grid, years, crs, size) for path in paths]
+    names = _member_names(paths, parts)
     members: dict[str, list[xr.DataArray]] = {}
-    for (array, _), name in zip(parts, _member_names(paths, parts), strict=True):
-        members.setdefault(name, []).append(array)
+    for (array, _), name in zip(parts, names, strict=True):
+        # A file of other years has no step left, and so no calendar to join on.
+        if array.size:
+            members.setdefault(name, []).append(array)
+    if not members:
+        return parts[0]
     try:
         if len({array.attrs.get("units") for array, _ in parts}) > 1:
             raise ValueError("their units differ")
-        runs = [_along_time(arrays) for arrays in members.values()]
-        joined = runs[0] if len(runs) == 1 else _along_members(runs, list(members))
+        runs = {name: _along_time(arrays) for name, arrays in members.items()}
+        joined = runs[names[0]] if len(set(names)) == 1 else _along_members(runs, names)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"The files cannot be joined ({error}). Give files of one grid and calendar."
@@ -74,11 +79,13 @@ def _along_time(arrays: list[xr.DataArray]) -> xr.DataArray:
     return xr.concat(arrays, axis, coords="minimal", compat="override", join="exact").sortby(axis)
 
 
-def _along_members(runs: list[xr.DataArray], names: list[str]) -> xr.DataArray:
-    axis = time_dimension(runs[0]) or "year"
-    xr.align(*runs, join="exact", exclude=[axis])
-    joined = xr.concat(runs, "member", coords="minimal", compat="override", join="outer")
-    return joined.assign_coords(member=names)
+def _along_members(runs: dict[str, xr.DataArray], names: list[str]) -> xr.DataArray:
+    """A member that is named but has no run is empty."""
+    arrays = list(runs.values())
+    axis = time_dimension(arrays[0]) or "year"
+    xr.align(*arrays, join="exact", exclude=[axis])
+    joined = xr.concat(arrays, "member", coords="minimal", compat="override", join="outer")
+    return joined.assign_coords(member=list(runs)).reindex(member=list(dict.fromkeys(names)))
 
 
 def _read(

@@ -9,6 +9,7 @@ from scipy import stats
 
 import geoextremes as gx
 from geoextremes.cli.main import main
+from geoextremes.io.cell_series import read_series
 from geoextremes.model import areal, downscaling
 from geoextremes.model import peaks as placed_peaks
 
@@ -178,3 +179,30 @@ def test_the_intervals_of_a_warming_hold_the_truth(monkeypatch):
         lower, _, upper = levels.sel(climate="change").values.ravel()
         held.append(lower < laws[1].ppf(0.95) - laws[0].ppf(0.95) < upper)
     assert 0.65 < np.mean(held) < 0.92
+
+
+def run_in_files(folder, member, calendar, firsts):
+    """Daily rain in files of four years, as climate centres publish it."""
+    for first in firsts:
+        days = xr.date_range(f"{first}-01-01", f"{first + 4}-01-01", calendar=calendar)[:-1]
+        rain = np.random.default_rng(first).exponential(5, (len(days), 1, 2))
+        axes = {"time": days, "lat": [50.25], "lon": [2.25, 2.75]}
+        series = xr.DataArray(rain, axes, name="pr", attrs={"units": "mm"})
+        path = folder / f"{member}_{first}.nc"
+        series.to_dataset().assign_attrs(variant_label=member).to_netcdf(path)
+        yield path
+
+
+@pytest.mark.parametrize("calendar", ["360_day", "standard"])
+@pytest.mark.parametrize("year", [2042, 2046, 2050])
+def test_files_of_other_years_change_nothing(tmp_path, calendar, year):
+    paths = list(run_in_files(tmp_path, "r1", calendar, (2041, 2045, 2049)))
+    alone = read_series([paths[(year - 2041) // 4]], None, GRID, [year], size=0.5)[0]
+    xr.testing.assert_identical(read_series(paths, None, GRID, [year], size=0.5)[0], alone)
+
+
+def test_a_member_without_the_years_is_kept_empty(tmp_path):
+    paths = [*run_in_files(tmp_path, "r1", "noleap", [2041])]
+    paths += run_in_files(tmp_path, "r2", "noleap", (2041, 2045))
+    series = read_series(paths, None, GRID, [2046], size=0.5)[0]
+    assert series.count(["time", "lat", "lon"]).to_series().to_dict() == {"r1": 0, "r2": 6 * 365}
