@@ -82,7 +82,7 @@ cdef class NormalMixtures:
         cdef double high[GX_SITES]
         cdef int64_t active[GX_SITES]
         cdef int i, k, middle = self.laws // 2
-        cdef int near = middle + <int>(side * min(score / self.step, middle))
+        cdef int near = middle + <int>(side * min(score / self.step, (self.laws - 1) // 2))
         cdef double end, rise
         for i in range(GX_SITES):
             low[i], high[i], active[i] = INFINITY, -INFINITY, 1

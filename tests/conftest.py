@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,6 +9,9 @@ if "PYTEST_XDIST_WORKER" in os.environ:
     # The workers already fill the cores. Tests of threading ask for their threads by name.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
+# With so many libraries loaded, each full collection is slow.
+gc.set_threshold(100_000)
 
 pytest_plugins = ["geographic_fixtures"]
 

@@ -87,8 +87,6 @@ def test_maps_of_large_networks_are_calibrated(k):
     # Dependence is short, so that the sites of one truth are all but independent.
     process = gx.BrownResnick(12, 0.7)
     given, sites, values, _ = STUDY["truth"](process, k, np.random.default_rng(1))
-    west = sites[:, 0] < 250
-    sites, values = sites[west], values[west]
     law = STUDY["map_law"](process, given, sites, draws=128)
 
     def p_value():

@@ -74,7 +74,7 @@ def _regional_curve(values: Floats, covariances: list[Floats], basis: Floats) ->
         beside = np.linalg.inv(covariance) - summary.T @ summary
         information[np.ix_(own, own)] += beside
         total[own] += beside @ row[own]
-    line = np.linalg.lstsq(basis[:, :2], np.nanmean(values, axis=0))[0]
+    line = np.linalg.lstsq(basis[:, :2], np.nanmean(values, axis=0), rcond=None)[0]
     return basis[:, :2] @ line + np.linalg.solve(information, total)
 
 
