@@ -119,7 +119,7 @@ def main(*size: int) -> None:
     columns = ["Process", "Stations", "Truths", "Maps, 50%", "Maps, 90%", "Fields, 50%"]
     columns += ["Fields, 90%", "Storms, z-score", "No drift, p", "Warnings"]
     print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
-    for k, truths in [size] if size else [(100, 40), (400, 4)]:
+    for k, truths in [size] if size else [(100, 40), (400, 16)]:
         for process in PROCESSES:
             print(study(process, k, truths), flush=True)
 

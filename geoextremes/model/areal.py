@@ -97,7 +97,7 @@ def _tell_of_peaks(means: int, pixels: int, n: int) -> None:
     if seconds > 60:
         warn(
             f"Conditioning on {means:,} means of {pixels:,} pixels may take {seconds / 60:,.0f} "
-            "minutes or more. If the values are yearly peaks of each area's mean, as a climate "
+            "min or more. If the values are yearly peaks of each area's mean, as a climate "
             "model's maxima are, statistic='peak' (--statistic peak) is right, and much faster."
         )
 
