@@ -61,7 +61,7 @@ the band "most of the time"; here it is inside at {np.mean(inside):.0%} of the u
 
 def extremal_coefficients(folder: Path) -> str:
     line, rng, lags = np.linspace(0, 200, 41), np.random.default_rng(2), np.arange(1, 31)
-    figure, worst = Figure((10, 3.4), layout="constrained"), 0.0
+    figure, gaps = Figure((10, 3.4), layout="constrained"), []
     panels = figure.subplots(1, 2, sharey=True)
     for index, (process, _) in enumerate(MODELS):
         # Five stations take the exact partition sampler, and fifteen the chain.
@@ -70,21 +70,25 @@ def extremal_coefficients(folder: Path) -> str:
         events = process.simulate(stations, 1000, seed=rng)
         fields = np.vstack([process.simulate(line, 1, (stations, z), rng, 1) for z in events])
         uniform = np.exp(-1 / fields)
-        madogram = np.array([abs(uniform[:, h:] - uniform[:, :-h]).mean() / 2 for h in lags])
+        by_path = np.array([abs(uniform[:, h:] - uniform[:, :-h]).mean(axis=1) / 2 for h in lags])
+        madogram = by_path.mean(axis=1)
+        errors = 4 / (1 - 2 * madogram) ** 2 * by_path.std(axis=1) / np.sqrt(len(fields))
         theta, truth = (
             (1 + 2 * madogram) / (1 - 2 * madogram),
             process.extremal_coefficient(5 * lags),
         )
-        worst = max(worst, abs(theta - truth).max())
+        gaps += zip(abs(theta - truth), errors, strict=True)
         axes = panels[index // 3]
         axes.plot(5 * lags, truth, color="0.6")
         axes.plot(5 * lags, theta, "o+x"[index % 3], markersize=4, label=label(process, k))
         axes.set(xlabel="h", ylabel="θ(h)")
         axes.legend(fontsize=9)
+    worst, error = max(gaps)
     return f"""## Extremal coefficients (the slides, Figures 5 and 6)
 
 One conditional path for each of 1,000 simulated events is a draw from the process itself, so its
-F-madogram (marks) must give θ(h) (lines), as it does in the slides. The largest gap is {worst:.3f}.
+F-madogram (marks) must give θ(h) (lines), as it does in the slides. The largest gap is {worst:.3f},
+where the Monte Carlo standard error is {error:.3f}.
 
 {picture(figure, folder, "madogram.png", "Estimated and true extremal coefficients")}
 """

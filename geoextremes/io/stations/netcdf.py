@@ -44,7 +44,7 @@ def _from_dataset(dataset: Any, options: ReadOptions) -> Sheet:
     if not series or len(across) > 1:
         raise InputError(
             "it holds no variable on (station, time). For a grid, open it with xarray and pass "
-            "the variable to block_maxima."
+            "the variable to block_maxima, or to fit if it holds maxima already."
         )
     about = {
         name: variable
