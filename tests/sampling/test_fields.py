@@ -257,8 +257,11 @@ def test_values_near_zero_end_in_an_error(monkeypatch):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_a_long_run(threads, monkeypatch):
+def test_ctrl_c_stops_a_long_run(threads, monkeypatch, request):
     """Left alone, this run would not end."""
+    # A shell's background job starts with Ctrl-C ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     monkeypatch.setattr(fields, "MOST_SPARE_PROPOSALS", np.inf)
     main = threading.main_thread().ident
     threading.Timer(0.5, signal.pthread_kill, (main, signal.SIGINT)).start()
