@@ -85,7 +85,8 @@ def _along_members(runs: dict[str, xr.DataArray], names: list[str]) -> xr.DataAr
     axis = time_dimension(arrays[0]) or "year"
     xr.align(*arrays, join="exact", exclude=[axis])
     joined = xr.concat(arrays, "member", coords="minimal", compat="override", join="outer")
-    return joined.assign_coords(member=list(runs)).reindex(member=list(dict.fromkeys(names)))
+    joined = joined.assign_coords(member=list(runs))
+    return joined.reindex(member=list(dict.fromkeys(names)), copy=False)
 
 
 def _read(
